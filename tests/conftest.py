@@ -6,7 +6,7 @@ import tempfile
 import jax
 import pytest
 
-from jaxcirc.engine import driver, host_loop, stepwise
+from jaxcirc.engine import host_loop, stepwise
 from jaxcirc.runtime import compiler, devices
 
 
@@ -41,7 +41,7 @@ def pytest_collection_modifyitems(items):
 
 
 def forget_programs():
-    for remembered in (host_loop._program, stepwise._evaluator, driver._inspect):
+    for remembered in (host_loop._program, stepwise._evaluator):
         remembered.cache_clear()
     compiler.SEARCHES.clear()
     compiler.OBJECTIVES.clear()

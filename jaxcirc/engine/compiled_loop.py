@@ -56,22 +56,38 @@ def _run_phase(phase: Phase, task: Task, state: State, keys: Array) -> State:
 
 def advance(task: Task, state: State, keys: Array, count: Any) -> State:
     """Run until every run is done, or for `count` generations."""
+    for narrow in narrowing.at_each_width(task):
+        cropped, count = _loop(narrow, narrowing.crop(narrow, state), keys, count)
+        state = narrowing.write_back(cropped, state)
+    return state
 
+
+def _loop(task: Task, state: State, keys: Array, count: Any) -> tuple[State, Array]:
     def unfinished(carry: tuple[State, Array]) -> Array:
-        return (carry[1] > 0) & ~carry[0].done.all() & narrowing.still_fits(task, carry[0])
+        return (carry[1] > 0) & ~carry[0].done.all() & narrowing.fits(task, carry[0])
 
     def step(carry: tuple[State, Array]) -> tuple[State, Array]:
         return generation(task, carry[0], keys), carry[1] - 1
 
-    narrow = lax.while_loop(unfinished, step, (narrowing.crop(task, state), count))[0]
-    return narrowing.write_back(narrow, state)
+    return lax.while_loop(unfinished, step, (state, count))
 
 
-def trace_programs(task: Task, keys: Any, platform: str) -> tuple[Any, Any]:
-    """Trace `start` and `advance` as they are on a platform."""
-    first = trace(start, task, keys, platform=platform)
-    state = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), first.out_info)
-    return first, trace(advance, task, state, keys, np.int32(1), platform=platform)
+def search(task: Task, state: State, keys: Array, count: Any) -> State:
+    """Advance, or start if `count` is 0. In one program, XLA compiles equal kernels only once."""
+    return advance(
+        task, lax.cond(count == 0, lambda: start(task, keys), lambda: state), keys, count
+    )
+
+
+def state_shapes(task: Task, keys: Any, platform: str) -> State:
+    shapes = trace(stages.shaped_state, task, keys, platform=platform).out_info
+    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), shapes)
+
+
+def trace_search(task: Task, keys: Any, platform: str) -> Any:
+    """Trace `search` as it is on a platform."""
+    state = state_shapes(task, keys, platform)
+    return trace(search, task, state, keys, np.int32(0), platform=platform)
 
 
 _nested_start, _nested_advance = tuned_jit(start), tuned_jit(advance)

@@ -1,21 +1,20 @@
 """Running one batch to its end, in compiled calls that are short enough to interrupt."""
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcirc.engine import compiled_loop, narrowing, stepwise
+from jaxcirc.engine import compiled_loop, stages, stepwise
 from jaxcirc.engine.pace import CALL_SECONDS, Pace
 from jaxcirc.engine.state import State, StateLeaves, is_done, select_runs
-from jaxcirc.engine.task import Task, duplicate_lone_run, per_run_leaves
+from jaxcirc.engine.task import Task, describe, duplicate_lone_run, per_run_leaves
 from jaxcirc.operators.trees import unflatten_like
-from jaxcirc.runtime import devices, lapack
-from jaxcirc.runtime.compiler import MIN_RUNS, SEARCHES, suits_wide_vectors
+from jaxcirc.runtime import compiler, devices, executables, lapack
+from jaxcirc.runtime.compiler import MIN_RUNS, SEARCHES
+from jaxcirc.runtime.executables import Executable
 from jaxcirc.runtime.sharding import Sharding
-from jaxcirc.runtime.tracing import abstract
 
 
 def generations(
@@ -32,40 +31,53 @@ def generations(
         for state in generations(*batch, saved, pace):
             yield select_runs(state, slice(1))
         return
-    leaves, structure = jax.tree.flatten((task, keys))
-    shapes, hazards, wide = _inspect(structure, tuple(map(abstract, leaves)), devices.platform())
     sharding = Sharding(tuple(devices.local_devices()[: task.traits.devices]), per_run_leaves)
+    search, hazards, shapes = _program(task, keys, sharding, pace.one_core)
+    leaves = saved or [np.zeros(own.shape, own.dtype) for own in jax.tree.leaves(shapes)]
+    task, keys, state = sharding.place(task, keys, unflatten_like(shapes, leaves))
+    fixed = jax.tree.leaves((task, keys))
 
-    def call(function: Callable[..., State], one_core: bool, *arguments: Any) -> State:
-        program = SEARCHES.compiled(_spread(function, sharding), arguments, one_core, wide)
+    def advance(state: State, count: int) -> State:
         with lapack.guarded(hazards), pace.timing():
-            return jax.block_until_ready(program(*arguments))
+            return jax.block_until_ready(search(fixed, state, np.int32(count)))
 
     if saved is None:
-        task, keys = sharding.place(task, keys)
-        state = call(compiled_loop.start, False, task, keys)
-    else:
-        task, keys, state = sharding.place(task, keys, unflatten_like(shapes, saved))
+        state = advance(state, 0)
     yield state
     count = 1
     while not (is_done(state) or pace.is_late()):
-        before, task = pace.spent, narrowing.narrowest(task, state)
-        state = call(compiled_loop.advance, pace.one_core, task, state, keys, np.int32(count))
+        before = pace.spent
+        state = advance(state, count)
         pace.start_clock()
         if not pace.one_by_one:
             count = max(1, round(count * min(64, CALL_SECONDS / (pace.spent - before))))
         yield state
 
 
-@functools.cache
-def _spread(function: Callable[..., State], sharding: Sharding) -> Any:
-    return sharding.spread(function)
+def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Executable:
+    """Find a batch's program in memory or on disk, or compile it. It notes the state's shapes."""
 
+    def make(name: str) -> Executable:
+        structure = jax.tree.structure((task, keys))
+        shapes = compiled_loop.state_shapes(task, keys, devices.platform())
 
-@functools.lru_cache(maxsize=64)  # even finding a trace again takes milliseconds
-def _inspect(structure: Any, types: tuple[Any, ...], platform: str) -> tuple[State, set[str], bool]:
-    """Find the shapes of a batch's state, its loop's hazards, and whether vectors may be wide."""
-    task, keys = structure.unflatten(types)
-    start, loop = compiled_loop.trace_programs(task, keys, platform)
-    wide = all(suits_wide_vectors(program.jaxpr.jaxpr) for program in (start, loop))
-    return start.out_info, lapack.hazards(loop.jaxpr.jaxpr), wide
+        def traced_once(*arguments: Any) -> State:  # planning a sweep has left this trace
+            return SEARCHES.jitted(compiled_loop.search, arguments)(*arguments)
+
+        def search(fixed: list[Any], state: State, count: Any) -> State:  # a task has no pickle
+            task, keys = structure.unflatten(fixed)
+            return sharding.spread(traced_once)(task, state, keys, count)
+
+        search.__name__ = name
+        *fixed, state = sharding.abstract(task, keys, shapes)
+        arguments = jax.tree.leaves(fixed), state, np.int32(0)
+        function, jaxpr = compiler.compile_now(search, arguments, one_core)
+        return Executable(function, lapack.hazards(jaxpr), shapes)
+
+    def load_or_make() -> Executable:
+        if len(sharding.devices) > 1:
+            return make("step")
+        return executables.stored(("search", describe(task, keys), one_core), make)
+
+    kind = sharding, one_core, describe(task, keys)
+    return SEARCHES.compiled(stages.shaped_state, (task, keys), kind, load_or_make)

@@ -1,8 +1,9 @@
-"""Leaving out the rows that a shrinking population has dropped, in programs of smaller shapes.
+"""Leaving out the rows that a shrinking population has dropped, in loops of smaller shapes.
 
-A narrow program gives the bits of the wide one, so only time depends on whether it is used.
+A narrow loop gives the bits of the wide one, so only time depends on whether it is used.
 """
 
+import itertools
 import math
 
 import jax
@@ -15,42 +16,32 @@ from jaxcirc.engine.task import Task, Width
 from jaxcirc.protocol import Swarm
 from jaxcirc.protocol.algorithm import IgnoresDroppedRows, initial_pop_size
 
-_SHARES = (1, 0.44, 0.17)  # of the rows; 1.6 are then computed for each evaluation, and not 4
+_SHARES = (1, 0.55, 0.26, 0.1)  # of the rows; 1.4 are then computed for each evaluation, and not 4
 _WORTH_COMPILING = 2e8  # evaluations × dim
 
 
 def enable_if_worthwhile(task: Task, runs: int) -> Task:
-    """Turn narrowing on, if so many runs on a CPU repay two more compilations."""
-    algorithm, dim = task.algorithm, task.lower.shape[-1]
-    work = runs * int(task.budget) * dim
-    if not isinstance(algorithm, IgnoresDroppedRows) or task.traits.host or work < _WORTH_COMPILING:
-        return task
-    return task.with_traits(width=_widths(initial_pop_size(algorithm, dim))[0])
+    """Turn narrowing on, if so many runs on a CPU repay compiling the narrow loops."""
+    work = runs * int(task.budget) * task.lower.shape[-1]
+    possible = isinstance(task.algorithm, IgnoresDroppedRows) and not task.traits.host
+    return task.with_traits(narrows=possible and work >= _WORTH_COMPILING)
 
 
-def _widths(full: int) -> list[Width]:
-    rows = [math.ceil(share * full) for share in _SHARES]
-    return [Width(full, own, below) for own, below in zip(rows, [*rows[1:], 0], strict=True)]
+def at_each_width(task: Task) -> list[Task]:
+    if not task.traits.narrows:
+        return [task]
+    full = initial_pop_size(task.algorithm, task.lower.shape[-1])
+    rows = sorted({math.ceil(share * full) for share in _SHARES} | {0}, reverse=True)
+    return [task.with_traits(width=Width(full, *pair)) for pair in itertools.pairwise(rows)]
 
 
-def _living(task: Task, state: State) -> Array:
+def fits(task: Task, state: State) -> Array | bool:
+    """Whether this is the narrowest width that holds the members of every unfinished run."""
+    if (width := task.traits.width) is None:
+        return True
     assert isinstance(task.algorithm, IgnoresDroppedRows)
-    return task.algorithm.living_count(state.swarm)
-
-
-def narrowest(task: Task, state: State) -> Task:
-    """Choose the width of the next call, on the host."""
-    if task.traits.width is None:
-        return task
-    rows, done = jax.device_get((_living(task, state), state.done))
-    widths = _widths(task.traits.width.full)
-    return task.with_traits(width=next(own for own in widths if rows[~done].max() > own.next_rows))
-
-
-def still_fits(task: Task, state: State) -> Array | bool:
-    """Whether some run still has too many members for the next narrower program."""
-    width = task.traits.width
-    return width is None or jnp.any(~state.done & (_living(task, state) > width.next_rows))
+    most = jnp.where(state.done, 0, task.algorithm.living_count(state.swarm)).max()
+    return (width.next_rows < most) & (most <= width.rows)
 
 
 def crop(task: Task, state: State) -> State:

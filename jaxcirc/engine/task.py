@@ -26,7 +26,7 @@ PER_RUN = ("lower", "upper", "coordinates", "limits", "bias")
 
 
 class Width(NamedTuple):
-    """A program for `rows` of a population's `full` rows, used until `next_rows` are enough."""
+    """A loop for `rows` of a population's `full` rows, used until `next_rows` are enough."""
 
     full: int
     rows: int
@@ -42,7 +42,8 @@ class Traits(NamedTuple):
     constraints: int = 0  # how many are known one by one
     duplicated: bool = False  # a lone run fills the batch with its copies
     devices: int = 1  # that divide the runs among them
-    width: Width | None = None
+    narrows: bool = False  # a shrinking population moves on to loops with fewer rows
+    width: Width | None = None  # of the present loop
     stepwise: bool = False  # the objective is compiled apart from the search
 
 
@@ -99,6 +100,12 @@ def per_run_leaves(task: Task, *arguments: Any) -> tuple[Any, ...]:
     own = {field: jax.tree.map(has_rows, getattr(task, field)) for field in PER_RUN}
     shared = jax.tree.map(lambda _: False, task)
     return shared.replace(**own), *jax.tree.map(has_rows, arguments)
+
+
+def describe(task: Task, keys: Any) -> tuple[Any, ...]:
+    """All that decides a batch's program: its structure, and the types of its leaves."""
+    leaves, structure = jax.tree.flatten((task, keys))
+    return structure, *((own.shape, own.dtype, own.weak_type) for own in map(jax.typeof, leaves))
 
 
 def checked_budget(budget: Any, dim: int) -> int:

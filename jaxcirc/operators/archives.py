@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.population import running_count, take
+from jaxcirc.operators.population import running_count
 from jaxcirc.operators.random import Random
-from jaxcirc.runtime.loops import set_rows
+from jaxcirc.runtime.indexing import set_rows
 
 MAX_RATE = 3
 RATE_LIMIT = "the archive's array has a fixed size"
@@ -51,11 +51,3 @@ def add_parents(archive: ExternalArchive, parents: Array, lost: Array) -> Extern
         points=set_rows(archive.points, slot, parents),
         used=jnp.minimum(archive.used + lost.sum(dtype=jnp.int32), archive.capacity),
     )
-
-
-def member_or_archived(
-    population: Array, size: Array, archive: ExternalArchive, index: Array
-) -> Array:
-    """Index into the first `size` members followed by the archive."""
-    member, old = take(population, index), take(archive.points, index - size)
-    return jnp.where((index < size)[:, None], member, old)

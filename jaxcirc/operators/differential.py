@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.elementary import dot
+from jaxcirc.operators.elementary import dot, sum_of_outer_products
 from jaxcirc.operators.random import Random
 from jaxcirc.runtime.linalg import eigenvectors
 from jaxcirc.runtime.loops import fusion_barrier
@@ -47,6 +47,24 @@ def crossover_mask(random: Random, shape: tuple[int, ...], rate: Array | float) 
     return forced | (random.uniform(shape) < rate)
 
 
+def kept_crossover_mask(random, shape, rate):
+    import os
+
+    v = os.environ.get("V", "")
+    m = crossover_mask(random, shape, rate)
+    return (
+        fusion_barrier(m.astype(jnp.int32)) != 0
+        if "i" in v
+        else fusion_barrier(m)
+        if "p" in v
+        else m
+    )
+
+
+def crossed_share(mask: Array, dtype) -> Array:
+    return mask.sum(axis=1, dtype=jnp.int32).astype(dtype) / mask.shape[1]
+
+
 def binomial_crossover(random: Random, parent: Array, mutant: Array, rate: Array | float) -> Array:
     """Take each coordinate from the mutant with probability `rate`, and at least one."""
     return jnp.where(crossover_mask(random, parent.shape, rate), mutant, parent)
@@ -64,18 +82,16 @@ def replace_coordinates(x: Array, columns: Array, values: Array) -> Array:
     return x
 
 
-def principal_axes(points: Array, selected: Array, wanted: Array) -> Array:
-    """The eigenvectors, as columns, of the selected points' covariance. Zeros unless `wanted`."""
+def principal_axes(points: Array, selected: Array) -> Array:
+    """The eigenvectors, as columns, of the selected points' covariance."""
     selected = fusion_barrier(selected)  # else the sum's rounding follows the batch size
     centre = jnp.where(selected[:, None], points, 0).sum(axis=0) / selected.sum()
     offsets = jnp.where(selected[:, None], points - centre, 0)
     offsets /= jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(points.dtype).tiny)
-    return eigenvectors(dot(offsets.T, offsets), wanted)
+    return eigenvectors(sum_of_outer_products(offsets, offsets))
 
 
-def eigen_crossover(
-    axes: Array, rotated: Array, parent: Array, mutant: Array, mask: Array
-) -> Array:
-    """Cross over along the `axes` where `rotated` holds, and otherwise along the coordinates."""
-    along = parent + dot(jnp.where(mask, dot(mutant - parent, axes), 0), axes.T)
-    return jnp.where(rotated, along, jnp.where(mask, mutant, parent))
+def eigen_crossover(parent: Array, mutant: Array, mask: Array, selected: Array) -> Array:
+    """Cross over along the principal axes of the `selected` parents."""
+    axes = principal_axes(parent, selected)
+    return parent + dot(jnp.where(mask, dot(mutant - parent, axes), 0), axes.T)

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.runtime.linalg import dot
+from jaxcirc.runtime.linalg import dot, sum_of_outer_products
 from jaxcirc.runtime.loops import map_flat
 from jaxcirc.runtime.polynomials import log, logistic, nearest_integer, series, sinpi_near_zero
 
-__all__ = ["dot", "log", "nearest_integer", "series", "sinpi_near_zero"]
+__all__ = ["dot", "log", "nearest_integer", "series", "sinpi_near_zero", "sum_of_outer_products"]
 
 
 def sigmoid(x: Array) -> Array:

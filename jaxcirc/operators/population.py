@@ -5,14 +5,37 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.runtime.loops import fusion_barrier
-from jaxcirc.runtime.sorting import invert_permutation, members_at, order_of, ranks, running_count
+from jaxcirc.runtime.branching import when
+from jaxcirc.runtime.indexing import get_rows, set_rows
+from jaxcirc.runtime.loops import fusion_barrier, padded_sum
+from jaxcirc.runtime.sorting import (
+    count_up_to,
+    invert_permutation,
+    members_at,
+    order_of,
+    ranks,
+    running_count,
+)
 
-__all__ = ["invert_permutation", "members_at", "order_of", "ranks", "running_count"]
+__all__ = [
+    "invert_permutation",
+    "members_at",
+    "order_of",
+    "padded_sum",
+    "ranks",
+    "running_count",
+    "when",
+]
 
 
 def take(population: Array, members: Array) -> Array:
-    return fusion_barrier(population[fusion_barrier(members)])
+    """Copy out `population[members]`, for a formula that is long or reads them often."""
+    return fusion_barrier(rows_at(population, members))
+
+
+def rows_at(table: Array, rows: Array) -> Array:
+    """Read `table[rows]` where they lie, for a short formula."""
+    return get_rows(table, fusion_barrier(rows))
 
 
 def population_mean(population: Array) -> Array:
@@ -25,6 +48,22 @@ def best_of(count: int, *groups: tuple[Array, Array]) -> tuple[Array, Array]:
     points, values = map(jnp.concatenate, zip(*groups, strict=True))
     kept = order_of(values)[:count]
     return points[kept], values[kept]
+
+
+def merge_into(best: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Do what `best_of` does for the first group's size, where that group is in order already."""
+    slots = jnp.arange(len(best[1]), dtype=jnp.int32)
+    places = count_up_to(best[1], new[1]) + ranks(new[1])
+    newcomer = set_rows(jnp.full_like(slots, -1), places, jnp.arange(len(places), dtype=jnp.int32))
+    enters = newcomer >= 0
+    stayer = slots - running_count(enters)
+    points = jnp.where(enters[:, None], rows_at(new[0], newcomer), rows_at(best[0], stayer))
+    return points, jnp.where(enters, rows_at(new[1], newcomer), rows_at(best[1], stayer))
+
+
+def row_of_either(first: Array, size: Array | int, second: Array, index: Array) -> Array:
+    """Index into `size` rows of one table that are followed by the rows of another."""
+    return jnp.where((index < size)[:, None], rows_at(first, index), rows_at(second, index - size))
 
 
 def count_members(dtype: Any, *events: Array) -> list[Array]:

@@ -13,7 +13,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.runtime.loops import fusion_barrier
-from jaxcirc.runtime.polynomials import cospi_near_zero, log, sinpi_near_zero, tanpi_near_zero
+from jaxcirc.runtime.polynomials import (
+    cospi_near_zero,
+    log,
+    remainder,
+    sinpi_near_zero,
+    tanpi_near_zero,
+)
 
 _GOLDEN = np.uint32(0x9E3779B9)
 
@@ -57,7 +63,7 @@ class Random:
 
     def integers(self, shape: tuple[int, ...], below: Array | int) -> Array:
         """Uniform on 0 … `below` − 1."""
-        return lax.rem(self._bits(shape), jnp.uint32(below)).astype(jnp.int32)
+        return remainder(self._bits(shape), below)
 
     def normal(self, shape: tuple[int, ...]) -> Array:
         """Standard normal."""
@@ -116,7 +122,8 @@ class Random:
                 f"a round cannot draw 2³² random numbers, as arrays of shape {shape} would; lower "
                 "pop_size or the dimension"
             )
-        counter = lax.iota(jnp.uint32, size) + np.uint32(self._drawn)
+        # Hidden from XLA, the offset lets all draws of one size share a compiled kernel.
+        counter = lax.iota(jnp.uint32, size) + fusion_barrier(np.uint32(self._drawn))
         full, rows = self._cropped or (1, 1)
         self._drawn += max(size * full // rows if shape[:1] == (rows,) else size, self._stride)
         bits = _mix(counter * _GOLDEN + self._words[0], self._words[1])

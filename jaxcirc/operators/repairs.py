@@ -12,7 +12,7 @@ _MARGIN = 0.05
 
 def midpoint_repair(x: Array, parent: Array, lower: Array, upper: Array) -> Array:
     """Put a coordinate that crosses a bound midway between that bound and the parent."""
-    inside = jnp.clip(x, lower, upper)
+    inside = polynomials.clip(x, lower, upper)
     return jnp.where(inside == x, x, inside / 2 + parent / 2)
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.operators.random import Random
+from jaxcirc.runtime.indexing import get_rows
 from jaxcirc.runtime.loops import fusion_barrier, padded_sum
 from jaxcirc.runtime.polynomials import arctan_of_ratio, tanpi_near_zero
 
@@ -36,14 +37,15 @@ def cauchy_around(
 ) -> Array:
     """Cauchy draws around entries of `history`, redrawn below `low` and capped at `high`."""
     # Inverting the distribution above `low` equals redrawing, without a loop.
-    first = fusion_barrier(arctan_of_ratio(low - history, spread) / jnp.pi)[slots]
+    first = get_rows(fusion_barrier(arctan_of_ratio(low - history, spread) / jnp.pi), slots)
     angle = first + random.uniform(slots.shape) * (0.5 - first)
-    return jnp.clip(history[slots] + spread * tanpi_near_zero(jnp.minimum(angle, 0.5)), low, high)
+    step = spread * tanpi_near_zero(jnp.minimum(angle, 0.5))
+    return jnp.clip(get_rows(history, slots) + step, low, high)
 
 
 def lehmer_mean(values: Array, weights: Array, otherwise: Array | float) -> Array:
     """Σwv² / Σwv, or `otherwise` if there is nothing to average."""
-    total, squares = padded_sum(jnp.stack([weights * values, weights * values**2]))
+    total, squares = padded_sum(weights * values), padded_sum(weights * values**2)
     return jnp.where(total > 0, squares / total, otherwise)
 
 
@@ -62,8 +64,8 @@ def draw_controls(
 ) -> Controls:
     """Draw a Cauchy F and a normal CR for each member, around one random entry."""
     slots = random.integers((count,), len(history.f))
-    cr = jnp.clip(history.cr[slots] + cr_spread * random.normal((count,)), 0, 1)
-    cr = jnp.where(history.cr[slots] < 0, 0, cr)
+    centre = get_rows(history.cr, slots)
+    cr = jnp.where(centre < 0, 0, jnp.clip(centre + cr_spread * random.normal((count,)), 0, 1))
     return fusion_barrier(Controls(cauchy_around(random, history.f, slots), cr, slots))
 
 

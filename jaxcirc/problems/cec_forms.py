@@ -122,11 +122,11 @@ class Composition:
         return [one if isinstance(one, Simple | Hybrid) else Simple(one) for one in self.components]
 
     def __call__(self, x: Array, frames: Frame) -> Array:
-        x = contiguous(x)
         own = [Frame(frames.shift[i], frames.rotation[i]) for i in range(len(self.components))]
         values = [
             self.heights[i] * form(x, own[i]) + self.biases[i] for i, form in enumerate(self.forms)
         ]
+        x = contiguous(x)
         squared_distances = jnp.stack([jnp.sum(frame.offset(x) ** 2, axis=0) for frame in own])
         weights = fusion_barrier(self._weights(fusion_barrier(squared_distances), x))
         return total(weights * jnp.stack(values)) / total(weights)

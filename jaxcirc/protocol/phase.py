@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxcirc.operators.random import Random
 from jaxcirc.operators.trees import Pytree, static_field
-from jaxcirc.runtime.loops import block_rows, set_rows
+from jaxcirc.runtime.indexing import set_rows
+from jaxcirc.runtime.loops import block_rows
 
 GRADIENT_COST = 3  # evaluations for a value with its gradient, about what reverse mode takes
 

@@ -40,6 +40,9 @@ def _cpu_options(one_core: bool, wide: bool, hasty: bool) -> dict[str, Any]:
         # rows and rounds differently for each batch size. Matrix products gain from it.
         "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
         "xla_disable_hlo_passes": ",".join(skipped),
+        # The default order readies many small kernels at once, which XLA hands to other threads.
+        # That costs up to a third of the time.
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     }
     if wide:
         wanted["xla_cpu_prefer_vector_width"] = 512  # XLA stops at 256; this gains about a tenth
@@ -96,15 +99,13 @@ class Programs:
         return self._entry(function, arguments).jitted(**tuning)
 
     def compiled(
-        self, function: Callable[..., T], arguments: Any, one_core: bool, wide: bool
-    ) -> Callable[..., T]:
-        """Compile now, so that a call takes only the time of its work."""
-        entry, leaves = self._entry(function, arguments), jax.tree.leaves(arguments)
-        kind = one_core, wide, *((own.dtype, getattr(own, "sharding", None)) for own in leaves)
+        self, function: Callable[..., Any], arguments: Any, kind: Any, make: Callable[[], T]
+    ) -> T:
+        """Keep the program that `make` compiles. `kind` is what else sets it apart."""
+        entry = self._entry(function, arguments)
         with entry.lock:
             if kind not in entry.compiled:
-                jitted = entry.jitted(one_core=one_core, wide=wide)
-                entry.compiled[kind] = jitted.lower(*arguments).compile()
+                entry.compiled[kind] = make()
             return entry.compiled[kind]
 
     def clear(self) -> None:
@@ -122,10 +123,10 @@ class _Entry:
             return jax.jit(copy, compiler_options=options(**tuning) if tuning else None)
 
         self.jitted, self.lock = jitted, threading.Lock()
-        self.compiled: dict[tuple[Any, ...], Any] = {}
+        self.compiled: dict[Any, Any] = {}
 
 
-SEARCHES, OBJECTIVES = Programs(40), Programs(64)
+SEARCHES, OBJECTIVES = Programs(24), Programs(64)
 
 
 def tuned_jit(

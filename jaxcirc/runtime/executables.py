@@ -15,7 +15,7 @@ import tempfile
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jaxlib.version
@@ -23,7 +23,9 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxcirc.runtime import cache, devices, lapack
+from jaxcirc.runtime.identity import identify
 
+T = TypeVar("T")
 _DIGEST_BYTES = 32
 
 
@@ -35,61 +37,81 @@ class Executable(NamedTuple):
     notes: Any
 
 
-def stored(name: str, make: Callable[[str], Executable]) -> Executable:
-    """Load a program, or make and store it. `name` must say all that this package leaves open.
+def stored(description: Any, make: Callable[[str], Executable]) -> Executable:
+    """Load a program, or make and store it. `description` must say all that may change it.
 
     `make` gets a name for its function. What JAX has loaded from its own cache is serialized
     without its machine code, so a program that will be stored has a name that JAX has not seen.
     """
-    try:
-        folder = cache.folder() if devices.on_cpu() else None
-    except (OSError, RuntimeError):
-        folder = None
-    if folder is None:
+    if (path := _path_for(description)) is None:
         return make("step")
-    identity = _digest(repr([name, software(), _processor(), _settings()]).encode())
-    path = folder / f"program-{identity.hex()}-cache"
     with contextlib.suppress(Exception):
-        return _load(path, identity)
+        return _deserialize(*_read(path))
     executable = make(f"step_{uuid.uuid4().hex}")
     with contextlib.suppress(Exception):
-        _save(path, identity, executable)
-        cache.prune(folder)
+        _write(path, (serialize_executable.serialize(executable.function), *executable[1:]))
     return executable
+
+
+def stored_finding(description: Any, find: Callable[[], T]) -> T:
+    """Load what tracing a program has shown, or find and store it."""
+    if (path := _path_for(description)) is None:
+        return find()
+    with contextlib.suppress(Exception):
+        return _read(path)
+    found = find()
+    with contextlib.suppress(Exception):
+        _write(path, found)
+    return found
+
+
+def _path_for(description: Any) -> Path | None:
+    identity = identify(description) if devices.on_cpu() else None
+    try:
+        if identity is None or (folder := cache.folder()) is None:
+            return None
+    except (OSError, RuntimeError):
+        return None
+    setting = repr([software(), _processor(), _settings()]).encode()
+    return folder / f"program-{_digest(setting + identity).hex()}-cache"
 
 
 def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
 
 
-def _load(path: Path, identity: bytes) -> Executable:
-    cache.check_private(path)
-    content = path.read_bytes()
-    checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-    if checksum != _digest(identity + payload):
-        raise ValueError(f"{path} is damaged")
-    (code, inputs, outputs), hazards, notes = pickle.loads(payload)
+def _deserialize(serialized: tuple[Any, ...], hazards: set[str], notes: Any) -> Executable:
     if "blas" in hazards:
         lapack.initialize()
     device = devices.local_devices()[0]
     function = serialize_executable.deserialize_and_load(
-        code, inputs, outputs, backend=device.client, execution_devices=[device]
+        *serialized, backend=device.client, execution_devices=[device]
     )
-    with contextlib.suppress(OSError):
-        path.touch()  # many file systems do not record a read, and pruning goes by it
     return Executable(function, hazards, notes)
 
 
-def _save(path: Path, identity: bytes, executable: Executable) -> None:
-    payload = pickle.dumps((serialize_executable.serialize(executable.function), *executable[1:]))
+def _read(path: Path) -> Any:
+    cache.check_private(path)
+    content = path.read_bytes()
+    checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    if checksum != _digest(path.name.encode() + payload):
+        raise ValueError(f"{path} is damaged")
+    with contextlib.suppress(OSError):
+        path.touch()  # many file systems do not record a read, and pruning goes by it
+    return pickle.loads(payload)
+
+
+def _write(path: Path, content: Any) -> None:
+    payload = pickle.dumps(content)
     # Under this suffix, what a killed process leaves behind is pruned too.
     handle, draft = tempfile.mkstemp("-cache", "draft-", path.parent)
     try:
         with os.fdopen(handle, "wb") as file:
-            file.write(_digest(identity + payload) + payload)
+            file.write(_digest(path.name.encode() + payload) + payload)
         Path(draft).replace(path)
     finally:
         Path(draft).unlink(missing_ok=True)
+    cache.prune(path.parent)
 
 
 @functools.cache

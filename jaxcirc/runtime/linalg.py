@@ -5,7 +5,6 @@ When programs run side by side, all the threads can end up waiting, for ever.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,30 +12,20 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.indexing import batched_as
 from jaxcirc.runtime.loops import contiguous, fusion_barrier
 from jaxcirc.runtime.versions import PRODUCT_PANEL_ROWS
 
+_SHORT_ROW = 16  # up to here, turning the points into rows and back costs more than their product
+
 
 def _one_at_a_time(function: Callable[..., Array]) -> Callable[..., Array]:
-    looped = jax.custom_batching.custom_vmap(function)
-
-    @looped.def_vmap
-    def loop(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, bool]:
-        pairs = zip(arrays, batched, strict=True)
-        stacks = [a if stacked else jnp.broadcast_to(a, (size, *a.shape)) for a, stacked in pairs]
-        return lax.map(lambda own: function(*own), stacks), True
-
-    return lambda *arrays: (looped if on_cpu() else function)(*arrays)
+    return batched_as(lambda *stacks: lax.map(lambda own: function(*own), stacks), function)
 
 
 cholesky = _one_at_a_time(lambda matrix: jnp.linalg.cholesky(matrix))
 solve_lower = _one_at_a_time(lambda factor, right: solve_triangular(factor, right, lower=True))
-
-
-@_one_at_a_time
-def eigenvectors(matrix: Array, wanted: Array) -> Array:
-    """The eigenvectors of a symmetric matrix as columns, or zeros if they are not `wanted`."""
-    return lax.cond(wanted, lambda own: jnp.linalg.eigh(own)[1], jnp.zeros_like, matrix)
+eigenvectors = _one_at_a_time(lambda matrix: jnp.linalg.eigh(matrix)[1])
 
 
 @_one_at_a_time
@@ -57,9 +46,34 @@ def dot(a: Array, b: Array) -> Array:
     return jnp.matmul(a, b, precision="highest")
 
 
+def sum_of_outer_products(a: Array, b: Array) -> Array:
+    """Return `a.T @ b`. Left transposed, `a` would get a CPU's slower library."""
+    return dot(contiguous(a.T), b)
+
+
 def dot_columns(matrix: Array, points: Array) -> Array:
     """Return `matrix @ points`, with bits that do not depend on the number of columns."""
+    return (_by_terms if on_cpu() and len(points) <= _SHORT_ROW else _by_rows)(matrix, points)
+
+
+def _by_rows(matrix: Array, points: Array) -> Array:
     rows, count = points.T, points.shape[1]
     if padding := -count % PRODUCT_PANEL_ROWS:
         rows = jnp.pad(rows, ((0, padding), (0, 0)))
     return contiguous(fusion_barrier(dot(contiguous(rows), matrix.T))[:count].T)
+
+
+@jax.custom_jvp
+@jax.jit
+def _by_terms(matrix: Array, points: Array) -> Array:
+    # Without a first term that XLA cannot drop, it could choose which product to round.
+    points, product = contiguous(points), fusion_barrier(jnp.zeros((), points.dtype))
+    for k in range(len(points)):
+        product += matrix[:, k, None] * points[k]
+    return fusion_barrier(product)
+
+
+_by_terms.defjvps(
+    lambda tangent, _, matrix, points: _by_rows(tangent, points),
+    lambda tangent, _, matrix, points: _by_rows(matrix, tangent),
+)

@@ -86,14 +86,3 @@ def map_blocks(function: Callable[..., T], inputs: Any, needed: Array, block: in
     )
     blocks = jnp.where(needed, jnp.arange(rows, dtype=jnp.int32) // block + 1, 0).max()
     return lax.fori_loop(0, blocks, one_block, zeros)
-
-
-def set_rows(array: Array, rows: Array, values: Array) -> Array:
-    """Return the array with `values` in `rows`, leaving out rows past its end."""
-    if on_cpu():
-        return array.at[rows].set(values, mode="drop")
-    # Asked for determinism, a GPU scatters one row at a time, unless the order cannot matter.
-    sources = jnp.arange(len(rows), dtype=jnp.int32)
-    source = jnp.full(len(array), -1, jnp.int32).at[rows].max(sources, mode="drop")
-    written = jnp.expand_dims(source >= 0, range(1, array.ndim))
-    return jnp.where(written, values[source], array)

@@ -15,6 +15,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.loops import divide_by_sqrt
+from jaxcirc.runtime.precision import default_dtype
+from jaxcirc.runtime.tracing import is_traced
 
 Elementwise = Callable[[Array], Array]
 Coefficients = dict[int, list[float]]
@@ -52,6 +54,16 @@ def clip(x: Array, low: Array | float, high: Array | float) -> Array:
     """`jnp.clip` for bounds that are not NaN, in a third of the instructions."""
     x = jnp.where(x < low, low, x)
     return jnp.where(x > high, high, x)
+
+
+def remainder(bits: Array, divisor: Array | int) -> Array:
+    """Reduce uint32 `bits` to an int32. A CPU divides integers one by one, and floats in vectors."""
+    if not (on_cpu() and is_traced(divisor) and default_dtype() == np.float64):
+        return lax.rem(bits, jnp.uint32(divisor)).astype(jnp.int32)
+    x = (bits ^ np.uint32(2**31)).astype(jnp.int32).astype(np.float64) + 2.0**31
+    by = jnp.maximum(divisor, 1).astype(np.float64)
+    # The half keeps the quotient away from integers, so the result is exact.
+    return (x - by * jnp.floor((x + 0.5) * (1 / by))).astype(jnp.int32)
 
 
 def nearest_integer(x: Array) -> Array:

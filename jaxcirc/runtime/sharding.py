@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+
+from jaxcirc.runtime.tracing import abstract
 
 _BY_RUN, _SHARED = PartitionSpec("runs"), PartitionSpec()
 
@@ -18,10 +20,13 @@ class Sharding(NamedTuple):
     per_run: Callable[..., Any]
 
     def place(self, *arguments: Any) -> Any:
-        if len(self.devices) == 1:
-            return jax.device_put(arguments, self.devices[0])
-        named = functools.partial(NamedSharding, self._mesh())
-        return jax.device_put(arguments, jax.tree.map(named, self._specs(arguments)))
+        one = len(self.devices) == 1
+        return jax.device_put(arguments, self.devices[0] if one else self._places(arguments))
+
+    def abstract(self, *arguments: Any) -> Any:
+        """The types that the arguments have once they are placed."""
+        types = jax.tree.map(abstract, arguments)
+        return jax.tree.map(lambda own, at: own.update(sharding=at), types, self._places(types))
 
     def spread(self, function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
@@ -30,6 +35,11 @@ class Sharding(NamedTuple):
             return jax.shard_map(function, mesh=self._mesh(), check_vma=False, **specs)(*arguments)
 
         return function if len(self.devices) == 1 else on_each_device
+
+    def _places(self, arguments: tuple[Any, ...]) -> Any:
+        if len(self.devices) == 1:
+            return jax.tree.map(lambda _: SingleDeviceSharding(*self.devices), arguments)
+        return jax.tree.map(functools.partial(NamedSharding, self._mesh()), self._specs(arguments))
 
     def _mesh(self) -> Mesh:
         return Mesh(np.array(self.devices), ("runs",))

@@ -23,7 +23,7 @@ from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.runtime.compiler import MIN_RUNS
 from jaxcirc.runtime.machine import CPU_CACHE_BYTES, Machine
 
-_PROGRAMS_IN_USE = 8  # each has up to four forms, and all must fit `compiler.SEARCHES`
+_PROGRAMS_IN_USE = 8  # each has two entries in `compiler.SEARCHES`
 
 Tasks = dict[tuple[int, int], Task]
 Pending = Callable[[int, int], list[list[int]]]

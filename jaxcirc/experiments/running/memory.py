@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine.compiled_loop import trace_programs
+from jaxcirc.engine.compiled_loop import state_shapes, trace_search
 from jaxcirc.engine.state import State
-from jaxcirc.engine.task import Batch
+from jaxcirc.engine.task import Batch, describe
+from jaxcirc.runtime.executables import stored_finding
 from jaxcirc.runtime.jaxprs import array_bytes, compiled_bytes, peak_bytes
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
@@ -40,15 +41,19 @@ class Footprint(NamedTuple):
 
 
 def footprint(batch: Batch, platform: str) -> Footprint:
-    """Estimate a batch's memory from its traced programs, erring on the high side."""
-    start, loop = trace_programs(*batch, platform)
-    state, runs = sum(map(array_bytes, jax.tree.leaves(start.out_info))), len(batch.keys)
-    shared = sum(map(array_bytes, jax.tree.leaves((batch.task, loop.jaxpr.consts))))
-    # The state is also held as the loop's input, and by a checkpoint that is being written.
-    peak = max(peak_bytes(program.jaxpr.jaxpr) for program in (start, loop)) + 2 * state
-    return Footprint(start.out_info, shared, -(-peak // runs), state // runs)
+    """Estimate a batch's memory from its traced program, erring on the high side."""
+
+    def estimate() -> Footprint:
+        shapes, program = state_shapes(*batch, platform), trace_search(*batch, platform).jaxpr
+        state, runs = sum(map(array_bytes, jax.tree.leaves(shapes))), len(batch.keys)
+        shared = sum(map(array_bytes, jax.tree.leaves((batch.task, program.consts))))
+        # The state is also held as the program's input, and by a checkpoint that is being written.
+        peak = peak_bytes(program.jaxpr) + 2 * state
+        return Footprint(shapes, shared, -(-peak // runs), state // runs)
+
+    return stored_finding(("footprint", describe(*batch), platform), estimate)
 
 
 def measured_bytes(batch: Batch, platform: str) -> int:
-    """Measure a batch's memory by compiling its programs."""
-    return max(map(compiled_bytes, trace_programs(*batch, platform)))
+    """Measure a batch's memory by compiling its program."""
+    return compiled_bytes(trace_search(*batch, platform))

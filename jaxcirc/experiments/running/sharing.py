@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxcirc.engine.task import PER_RUN, Task
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.trees import Pytree
+from jaxcirc.runtime.compiler import OBJECTIVES
 
 
 class OneOf(Pytree):
@@ -24,6 +25,10 @@ class OneOf(Pytree):
         return max(objective.lanes for objective in self.objectives)
 
     def __call__(self, points: Array, noise: Array | None) -> Terms:
+        # A search calls it in several places, which then share one trace.
+        return OBJECTIVES.jitted(OneOf._switch, (self, points, noise))(self, points, noise)
+
+    def _switch(self, points: Array, noise: Array | None) -> Terms:
         return lax.switch(self.chosen, [o.__call__ for o in self.objectives], points, noise)
 
 

@@ -9,9 +9,11 @@ from jax import Array
 from jaxcirc.algorithms.baselines.differential import ea4eig_parts as parts
 from jaxcirc.algorithms.baselines.differential import jso, lshade
 from jaxcirc.algorithms.baselines.differential.shrinking import Shrinking, living, survivors
-from jaxcirc.operators import archives, differential, success_history
-from jaxcirc.operators.population import order_of
+from jaxcirc.operators import archives, success_history
+from jaxcirc.operators.differential import crossover_mask, eigen_crossover
+from jaxcirc.operators.population import order_of, row_of_either, when
 from jaxcirc.operators.repairs import reflect, resample_outside
+from jaxcirc.operators.success_history import Controls
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
 from jaxcirc.protocol.phase import first_rows
@@ -74,52 +76,77 @@ class EA4eig(Shrinking):
         return [Phase(self._propose, self._accept)]
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        """Let all four propose, and choose one: the runs of a batch take different turns."""
         x, memory, box = swarm.population, swarm.memory, context.box
         size, turn = memory.jso.size, memory.turn
-        cobide = reflect(parts.cobide_mutants(x, size, memory.cobide, random), *box)
-        ide, ide_cr = parts.ide_mutants(x, size, memory.ide, context, random)
-        controls = success_history.draw_controls(memory.jso.history, random, len(x), _CR_SPREAD)
-        to_pbest, controls = jso.mutate(x, memory.jso, controls, 0.25, context.progress, random)
-        mutants = jnp.select([turn == COBIDE, turn == IDE], [cobide, ide], to_pbest)
+        mutants, cr, controls = self._mutate(x, memory, context, random)
 
         # As in the authors' code, eigen crossover always uses CoBiDE's CR.
-        rotated = random.chance((), self.eigen_rate)
-        cr = jnp.where(turn == IDE, ide_cr, controls.cr)
-        cr = jnp.where(rotated | (turn == COBIDE), memory.cobide.cr, cr)
+        rotated = random.chance((), self.eigen_rate) & (turn != CMA)
+        cr = jnp.where(rotated, memory.cobide.cr, cr)
         elite = living(x, jnp.maximum(jnp.round(self.eigen_share * size), 2))
-        mask = differential.crossover_mask(random, x.shape, cr[:, None])
-        axes = differential.principal_axes(x, elite, rotated & (turn != CMA))
-        points = differential.eigen_crossover(axes, rotated, x, mutants, mask)
-        sampled = parts.cma_samples(x, size, memory.cma, context, random)
-        resampled = resample_outside(random, points, *box)
-        points = jnp.where((turn == IDE) & ~rotated, resampled, reflect(points, *box))
-        return first_rows(jnp.where(turn == CMA, sampled, points), size, controls)
+        mask = crossover_mask(random, x.shape, cr[:, None])
+        crossed = jnp.where(mask, mutants, x)
+        crossed = when(rotated, lambda _: eigen_crossover(x, mutants, mask, elite), crossed)
+
+        def sample(_: Array) -> Array:
+            return parts.cma_samples(x, size, memory.cma, context, random)
+
+        def resample(_: Array) -> Array:
+            return resample_outside(random, crossed, *box)
+
+        points = when(turn == CMA, sample, reflect(crossed, *box))
+        return first_rows(when((turn == IDE) & ~rotated, resample, points), size, controls)
+
+    def _mutate(
+        self, x: Array, memory: Memory, context: Context, random: Random
+    ) -> tuple[Array, Array, Controls]:
+        """Return the mutants and CR of the DE whose turn it is, and jSO's controls."""
+        size, turn, cr = memory.jso.size, memory.turn, memory.cobide.cr
+
+        def cobide(_: Array) -> Array:
+            return reflect(parts.cobide_mutants(x, size, memory.cobide, random), *context.box)
+
+        def ide(_: tuple[Array, Array]) -> tuple[Array, Array]:
+            return parts.ide_mutants(x, size, memory.ide, context, random)
+
+        def to_pbest(drawn: tuple[Array, Controls]) -> tuple[Array, Controls]:
+            return jso.mutate(x, memory.jso, drawn[1], 0.25, context.progress, random)
+
+        mutants, cr = when(turn == IDE, ide, (when(turn == COBIDE, cobide, x), cr))
+        controls = success_history.draw_controls(memory.jso.history, random, len(x), _CR_SPREAD)
+        mutants, controls = when(turn == JSO, to_pbest, (mutants, controls))
+        return mutants, jnp.where(turn == JSO, controls.cr, cr), controls
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         memory, turn, (size, history, archive) = swarm.memory, swarm.memory.turn, swarm.memory.jso
         won = trial.mask & (trial.values <= swarm.fitness)
         jso_won = (turn == JSO) & (trial.values < swarm.fitness)
         gains = jso_won * success_history.gains(swarm.fitness, trial.values)
-        # CMA-ES's samples replace the worst members, not their own rows.
-        values = jnp.append(swarm.fitness, trial.values)
-        kept = order_of(values)[: self.pop_size]
-        merged = Swarm(jnp.vstack([swarm.population, trial.points])[kept], values[kept])
-        entered = living(kept, size) & (kept >= self.pop_size)
-        wins = jnp.select([turn == CMA, turn == JSO], [entered, jso_won], won).sum(dtype=jnp.int32)
 
-        cma = parts.adapt_cma(swarm.population, size, memory.cma, trial, context)
+        def after_cma(old: tuple[Swarm, Array, parts.Cma]) -> tuple[Swarm, Array, parts.Cma]:
+            """Its samples replace the worst members, not their own rows."""
+            values = jnp.append(swarm.fitness, trial.values)
+            kept = order_of(values)[: self.pop_size]
+            points = row_of_either(swarm.population, self.pop_size, trial.points, kept)
+            cma = parts.adapt_cma(swarm.population, size, old[2], trial, context)
+            return Swarm(points, values[kept]), living(kept, size) & (kept >= self.pop_size), cma
+
+        after_de = (
+            swarm.replace(memory=None).adopt(trial, won),
+            jnp.where(turn == JSO, jso_won, won),
+        )
+        selected, entered, cma = when(turn == CMA, after_cma, (*after_de, memory.cma))
+        wins = entered.sum(dtype=jnp.int32)
         memory = Memory(
             memory.successes + wins * (jnp.arange(4) == turn),
             turn,
             memory.cobide._replace(failed=(turn == COBIDE) & ~won),
             tree_where(turn == IDE, parts.advance_ide(memory.ide, wins), memory.ide),
-            tree_where(turn == CMA, cma, memory.cma),
+            cma,
             lshade.Memory(
                 size,
                 jso.learn(history, trial.note, gains),
                 archives.add_parents(archive, swarm.population, jso_won),
             ),
         )
-        selected = swarm.replace(memory=None).adopt(trial, won)
-        return tree_where(turn == CMA, merged, selected).replace(memory=memory)
+        return selected.replace(memory=memory)

@@ -9,7 +9,7 @@ from jaxcirc.operators import gaussian
 from jaxcirc.operators.differential import distinct_indices
 from jaxcirc.operators.elementary import dot
 from jaxcirc.operators.gaussian import Gaussian, StrategyParameters
-from jaxcirc.operators.population import ranks
+from jaxcirc.operators.population import ranks, rows_at
 from jaxcirc.operators.repairs import midpoint_repair
 from jaxcirc.operators.success_history import cauchy_around
 from jaxcirc.operators.trees import tree_where
@@ -32,7 +32,8 @@ def renew_cobide(old: Cobide, order: Array, random: Random) -> Cobide:
     f_mode, cr_mode = random.integers((2, len(order)), 2)
     f = cauchy_around(random, jnp.array([0.65, 1], old.f.dtype), f_mode)
     cr = jnp.clip(jnp.where(cr_mode, 0.95, 0.1) + 0.1 * random.cauchy(order.shape), 0, 1)
-    f, cr = tree_where(old.failed[order], (f, cr), (old.f[order], old.cr[order]))
+    old = Cobide(*(rows_at(own, order) for own in old))
+    f, cr = tree_where(old.failed, (f, cr), (old.f, old.cr))
     return Cobide(f, cr, jnp.zeros_like(old.failed))
 
 

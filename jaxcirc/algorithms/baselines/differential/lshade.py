@@ -9,7 +9,7 @@ from jaxcirc.algorithms.baselines.differential.shrinking import Shrinking, p_bes
 from jaxcirc.operators import archives, success_history
 from jaxcirc.operators.archives import MAX_RATE, RATE_LIMIT, ExternalArchive
 from jaxcirc.operators.differential import binomial_crossover, distinct_indices
-from jaxcirc.operators.population import take
+from jaxcirc.operators.population import row_of_either, rows_at
 from jaxcirc.operators.repairs import midpoint_repair
 from jaxcirc.operators.success_history import Controls, SuccessHistory
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
@@ -29,10 +29,10 @@ def current_to_pbest(
 ) -> Array:
     """Mutate a sorted population, toward its best `share`. `b` may come from the archive."""
     size, archive = memory.size, memory.archive
-    pbest = take(x, random.integers(f.shape, p_best_pool(share, size)))
+    pbest = rows_at(x, random.integers(f.shape, p_best_pool(share, size)))
     own = jnp.arange(len(x), dtype=jnp.int32)
     a, b = distinct_indices(random, own, [size, size + archive.used])
-    difference = take(x, a) - archives.member_or_archived(x, size, archive, b)
+    difference = rows_at(x, a) - row_of_either(x, size, archive.points, b)
     return x + pull[:, None] * (pbest - x) + f[:, None] * difference  # (3), where pull = f
 
 

@@ -9,10 +9,19 @@ from jax import Array
 from jaxcirc.algorithms.baselines.differential.shrinking import Shrinking, living
 from jaxcirc.operators.differential import crossover_mask, distinct_indices
 from jaxcirc.operators.elementary import log
-from jaxcirc.operators.population import best_of, invert_permutation, ranks, running_count
+from jaxcirc.operators.population import (
+    best_of,
+    invert_permutation,
+    merge_into,
+    ranks,
+    row_of_either,
+    rows_at,
+    running_count,
+)
 from jaxcirc.operators.repairs import resample_outside
 from jaxcirc.operators.success_history import gains, lehmer_mean
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol.algorithm import IgnoresDroppedRows
 from jaxcirc.protocol.phase import first_rows
 
 _PRESSURE = 3
@@ -39,7 +48,7 @@ class Mutation(NamedTuple):
     minus: Array
 
 
-class LSRTDE(Shrinking):
+class LSRTDE(Shrinking, IgnoresDroppedRows):
     """L-SRTDE: the last generation's success rate sets F and the p-best share.
 
     Stanovov and Semenkin (2024), doi:10.1109/CEC60901.2024.10611907. The population holds the
@@ -63,11 +72,16 @@ class LSRTDE(Shrinking):
         """Drop the worst members, and keep the others in their order of age."""
         size, rank = self._size(context), ranks(swarm.fitness)
         stays = rank < size
-        places = jnp.where(stays, running_count(stays) - 1, size + running_count(~stays) - 1)
+        ahead = running_count(stays)
+        places = jnp.where(stays, ahead - 1, size + jnp.arange(len(rank), dtype=jnp.int32) - ahead)
         rows = invert_permutation(jnp.where(context.nit == 0, rank, places))
-        order, oldest = invert_permutation(rank[rows]), swarm.memory.oldest % size
+        order, oldest = invert_permutation(rows_at(rank, rows)), swarm.memory.oldest % size
         memory = swarm.memory._replace(size=size, order=order, oldest=oldest)
-        return Swarm(swarm.population[rows], jnp.where(stays, swarm.fitness, jnp.inf)[rows], memory)
+        fitness = jnp.where(living(rows, size), rows_at(swarm.fitness, rows), jnp.inf)
+        return Swarm(rows_at(swarm.population, rows), fitness, memory)
+
+    def living_count(self, swarm: Swarm) -> Array:
+        return swarm.memory.size
 
     def phases(self) -> list[Phase]:
         return [Phase(self._propose, self._accept)]
@@ -82,14 +96,15 @@ class LSRTDE(Shrinking):
         memory, shape = swarm.memory, swarm.fitness.shape
         size, rate = memory.size, memory.success_rate
         f = 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * random.normal(shape)
-        cr = memory.crs[random.integers(shape, self.history_size)] + 0.05 * random.normal(shape)
+        cr = rows_at(memory.crs, random.integers(shape, self.history_size))
+        cr += 0.05 * random.normal(shape)
 
         parents = random.integers(shape, size)
         pool = jnp.maximum(2, (0.7 * jnp.exp(-7 * rate) * size).astype(int))
         pbest = random.integers(shape, pool)
         # Place i is drawn in proportion to exp(−3i/size).
         place = size / -_PRESSURE * log(1 + math.expm1(-_PRESSURE) * random.uniform(shape))
-        ranked = memory.order[jnp.minimum(place.astype(jnp.int32), size - 1)]
+        ranked = rows_at(memory.order, jnp.minimum(place.astype(jnp.int32), size - 1))
         (other,) = distinct_indices(random, pbest, [size])
         return Mutation(parents, f, cr, len(f) + pbest, ranked, len(f) + other)
 
@@ -98,25 +113,27 @@ class LSRTDE(Shrinking):
     ) -> tuple[Array, Array]:
         """The trial points, and which of their coordinates are the mutants'."""
         parents, f, cr, *donors = mutation
-        both = jnp.concatenate([swarm.population, swarm.memory.top[0]])
-        x, goal, plus, minus = (both[own] for own in (parents, *donors))
+        front, top = swarm.population, swarm.memory.top[0]
+        x = rows_at(front, parents)
+        goal, plus, minus = (row_of_either(front, len(front), top, own) for own in donors)
         mutants = x + f[:, None] * (goal - x + plus - minus)
         crossed = crossover_mask(random, x.shape, cr[:, None])
         return resample_outside(random, jnp.where(crossed, mutants, x), *context.box), crossed
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        memory, (parents, crossed_share) = swarm.memory, trial.note
-        won = trial.mask & (trial.values <= swarm.fitness[parents])
+        memory, (parents, shares) = swarm.memory, trial.note
+        before = rows_at(swarm.fitness, parents)
+        won = trial.mask & (trial.values <= before)
         wins = won.sum(dtype=jnp.int32)
-        mean = lehmer_mean(crossed_share, gains(swarm.fitness[parents], trial.values), otherwise=1)
+        mean = lehmer_mean(shares, gains(before, trial.values), otherwise=1)
         written = (jnp.arange(self.history_size) == memory.slot) & (wins > 0)
         points, values = memory.top
-        top = best_of(
-            len(won),
+        top = merge_into(
             (points, jnp.where(living(values, memory.size), values, jnp.inf)),
             (trial.points, jnp.where(won, trial.values, jnp.inf)),
         )
-        swarm = swarm.adopt(trial, won, (memory.oldest + running_count(won) - 1) % memory.size)
+        places = memory.oldest + running_count(won) - 1
+        swarm = swarm.adopt(trial, won, places - memory.size * (places >= memory.size))
         return swarm.remember(
             oldest=(memory.oldest + wins) % memory.size,
             top=top,

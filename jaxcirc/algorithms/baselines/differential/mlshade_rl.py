@@ -8,7 +8,7 @@ from jaxcirc.algorithms.baselines.differential import jso, mlshade_phases, shrin
 from jaxcirc.operators import archives, differential, strategies, success_history
 from jaxcirc.operators.archives import MAX_RATE, RATE_LIMIT, ExternalArchive
 from jaxcirc.operators.elementary import sinpi
-from jaxcirc.operators.population import ranks
+from jaxcirc.operators.population import ranks, row_of_either, rows_at, when
 from jaxcirc.operators.repairs import midpoint_repair
 from jaxcirc.operators.success_history import Controls, SuccessHistory
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
@@ -70,7 +70,7 @@ class MLSHADERL(shrinking.Shrinking):
         size, memory = self._size(context), swarm.memory
         swarm, order = shrinking.survivors(swarm, size)
         archive = archives.resize(memory.archive, random, self.archive_rate, size)
-        return swarm.remember(size=size, archive=archive, failures=memory.failures[order])
+        return swarm.remember(size=size, archive=archive, failures=rows_at(memory.failures, order))
 
     def phases(self) -> list[Phase]:
         main = Phase(self._propose, self._accept)
@@ -109,18 +109,24 @@ class MLSHADERL(shrinking.Shrinking):
             jnp.stack([low, a + b + pbest - low - high, high]),
         )
         f = jnp.where(choices.operator == 1, f, jso.weighted_f(f, context.progress))
-        step = x[goal] - x + x[plus] - archives.member_or_archived(x, size, archive, minus)
+        step = (
+            rows_at(x, goal) - x + rows_at(x, plus) - row_of_either(x, size, archive.points, minus)
+        )
         return midpoint_repair(x + f[:, None] * step, x, *context.box)
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         x, size = swarm.population, swarm.memory.size
         choices = self._choices(swarm, context, random)
         mutants = self._mutants(swarm, choices, context, random)
-        distances = jnp.where(shrinking.living(x, size), jnp.sum((x - x[0]) ** 2, axis=1), jnp.inf)
         mask = differential.crossover_mask(random, x.shape, choices.drawn.cr[:, None])
-        rotated = random.chance((), self.eigen_rate)
-        axes = differential.principal_axes(x, ranks(distances) < (size + 1) // 2, rotated)
-        points = differential.eigen_crossover(axes, rotated, x, mutants, mask)
+
+        def along_axes(_: Array) -> Array:
+            """Use the axes of the half that is nearest to the best member."""
+            distances = jnp.sum((x - x[0]) ** 2, axis=1)
+            near = ranks(jnp.where(shrinking.living(x, size), distances, jnp.inf)) < (size + 1) // 2
+            return differential.eigen_crossover(x, mutants, mask, near)
+
+        points = when(random.chance((), self.eigen_rate), along_axes, jnp.where(mask, mutants, x))
         return first_rows(midpoint_repair(points, x, *context.box), size, choices)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:

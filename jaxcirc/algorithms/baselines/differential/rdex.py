@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.baselines.differential.lsrtde import LSRTDE, Mutation
+from jaxcirc.operators.population import padded_sum, rows_at
 from jaxcirc.operators.success_history import cauchy_around, gains, lehmer_mean
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Proposal, Random, Swarm, Trial, parameter
@@ -72,23 +73,24 @@ class RDEx(LSRTDE):
             return jnp.minimum((size * (1 - left)).astype(jnp.int32), pool - 1)
 
         elite = jnp.maximum(2, (0.17 * size * (1 - context.progress / 2)).astype(jnp.int32))
-        a, b, c = rows + place(elite), memory.order[place(size)], rows + place(size)
+        a, b, c = rows + place(elite), rows_at(memory.order, place(size)), rows + place(size)
         values = jnp.concatenate([swarm.fitness, memory.top[1]])
 
         def in_order(one: Array, other: Array) -> tuple[Array, Array]:
-            return tree_where(values[other] < values[one], (other, one), (one, other))
+            swapped = rows_at(values, other) < rows_at(values, one)
+            return tree_where(swapped, (other, one), (one, other))
 
         a, b = in_order(a, b)
         b, c = in_order(b, c)
         slots = random.integers(shape, self.history_size + 1)
         f = cauchy_around(random, jnp.append(memory.fs, _EXTRA_SLOT), slots)
-        cr = jnp.append(memory.crs, _EXTRA_SLOT)[slots] + 0.1 * random.normal(shape)
+        cr = rows_at(jnp.append(memory.crs, _EXTRA_SLOT), slots) + 0.1 * random.normal(shape)
         return Mutation(parents, f, cr, *in_order(a, b), c)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         memory, (parents, share, f, ordered) = swarm.memory, trial.note
-        weights = gains(swarm.fitness[parents], trial.values)
-        theirs, others = jnp.sum(weights * ordered), jnp.sum(weights * ~ordered)
+        weights = gains(rows_at(swarm.fitness, parents), trial.values)
+        theirs, others = padded_sum(weights * ordered), padded_sum(weights * ~ordered)
         rate = jnp.where((theirs > 0) & (others > 0), theirs / (theirs + others), self.ordered_rate)
         swarm = super()._accept(swarm, trial.replace(note=(parents, share)), context)
         written = (jnp.arange(self.history_size) == memory.slot) & (swarm.memory.success_rate > 0)

@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.population import order_of
+from jaxcirc.operators.population import order_of, rows_at
 from jaxcirc.protocol import Algorithm, Context, Swarm, parameter
 from jaxcirc.protocol.algorithm import initial_pop_size
 
@@ -24,17 +24,15 @@ class Shrinking(Algorithm):
 
     def _size(self, context: Context) -> Array:
         first = self._first_size(len(context.lower))
-        size = (
-            first - jnp.maximum(first - self.final_pop_size, 0) * context.progress
-        )  # L-SHADE's (10)
+        size = first - jnp.maximum(first - self.final_pop_size, 0) * context.progress
         return jnp.floor(size + 0.5).astype(jnp.int32)
 
 
 def survivors(swarm: Swarm, size: Array) -> tuple[Swarm, Array]:
     """Sort the swarm and drop all but the best `size`. Also return where each row came from."""
     order = order_of(swarm.fitness)
-    fitness = jnp.where(living(order, size), swarm.fitness[order], jnp.inf)
-    return swarm.replace(population=swarm.population[order], fitness=fitness), order
+    fitness = jnp.where(living(order, size), rows_at(swarm.fitness, order), jnp.inf)
+    return swarm.replace(population=rows_at(swarm.population, order), fitness=fitness), order
 
 
 def living(rows: Array, size: Array) -> Array:

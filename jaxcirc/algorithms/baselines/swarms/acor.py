@@ -1,8 +1,8 @@
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
 
-from jaxcirc.operators.population import best_of
+from jaxcirc.operators.population import best_of, merge_into, when
+from jaxcirc.operators.rotation import axes_to_far_points
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
 
 
@@ -28,7 +28,10 @@ class ACOR(Algorithm):
         return [Phase(self._propose, self._accept)]
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
-        return Swarm(*best_of(len(swarm.fitness), (swarm.population, swarm.fitness)))
+        """Sort the archive, if it is new or a hybrid has changed it."""
+        unsorted = (swarm.fitness[1:] < swarm.fitness[:-1]).any()
+        archive = swarm.population, swarm.fitness
+        return Swarm(*when(unsorted, lambda own: best_of(len(own[1]), own), archive))
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         x, size = swarm.population, len(swarm.fitness)
@@ -38,24 +41,8 @@ class ACOR(Algorithm):
         noise = self.spread / (size - 1) * random.normal(guides.shape)
         if not self.rotation:
             return Proposal(guides + noise * jnp.abs(offsets).sum(axis=1))
-        steps = jax.vmap(_rotated_step)(offsets, noise, random.uniform(noise.shape))
-        return Proposal(guides + steps)
+        axes, reaches = jax.vmap(axes_to_far_points)(offsets, random.uniform(noise.shape))
+        return Proposal(guides + jnp.sum((noise * reaches)[..., None] * axes, axis=1))
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        archive = (swarm.population, swarm.fitness)
-        return Swarm(*best_of(len(swarm.fitness), archive, (trial.points, trial.values)))
-
-
-def _rotated_step(offsets: Array, noise: Array, dice: Array) -> Array:
-    """Step along new axes. Each points to a far member, at right angles to the earlier ones."""
-    unit = jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(offsets.dtype).tiny)
-
-    def along_one(rest: Array, draws: tuple[Array, Array]) -> tuple[Array, Array]:
-        squares = jnp.sum(rest**2, axis=1)
-        edges = jnp.cumsum(squares**2)
-        far = jnp.sum(edges[:-1] < draws[1] * edges[-1])
-        axis = jnp.where(squares[far] > 0, rest[far] * lax.rsqrt(squares[far]), 0)
-        reach = jnp.sum(rest * axis, axis=1)
-        return rest - reach[:, None] * axis, draws[0] * jnp.abs(reach).sum() * axis
-
-    return unit * lax.scan(along_one, offsets / unit, (noise, dice))[1].sum(axis=0)
+        return Swarm(*merge_into((swarm.population, swarm.fitness), (trial.points, trial.values)))

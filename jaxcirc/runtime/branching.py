@@ -1,0 +1,48 @@
+"""Branches that cost only the runs that take them. Under `vmap`, `lax.cond` computes both sides."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.indexing import batched_as
+from jaxcirc.runtime.versions import eval_jaxpr
+
+T = TypeVar("T")
+
+
+def when(wanted: Array, change: Callable[[T], T], value: T) -> T:
+    """Return `change(value)` if `wanted`, and else `value`.
+
+    A CPU serves the runs that want it one after another, so it suits a change that is costly.
+    """
+    if not on_cpu():
+        return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), change(value), value)
+    leaves, structure = jax.tree.flatten(value)
+    # Tracing turns what `change` has captured into arguments, which can then be indexed by run.
+    traced = jax.make_jaxpr(lambda own: jax.tree.leaves(change(structure.unflatten(own))))(leaves)
+
+    def changed(old: Any, captured: Any) -> list[Array]:
+        new = eval_jaxpr(traced.jaxpr, captured, *old)
+        return [jnp.asarray(own, like.dtype) for own, like in zip(new, old, strict=True)]
+
+    def one_run(wanted: Array, *arrays: Array) -> list[Array]:
+        old, captured = list(arrays[: len(leaves)]), arrays[len(leaves) :]
+        return lax.cond(wanted, lambda: changed(old, captured), lambda: old)
+
+    def each_run(wanted: Array, *stacks: Array) -> list[Array]:
+        def serve(carry: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
+            waiting, values = carry
+            run = waiting.argmax().astype(jnp.uint32)
+            own = [lax.dynamic_index_in_dim(a, run, 0, False) for a in (*values, *captured)]
+            new = zip(values, changed(own[: len(values)], own[len(values) :]), strict=True)
+            values = [lax.dynamic_update_index_in_dim(*pair, run, 0) for pair in new]
+            return waiting.at[run].set(False), values
+
+        old, captured = list(stacks[: len(leaves)]), stacks[len(leaves) :]
+        return lax.while_loop(lambda carry: carry[0].any(), serve, (wanted, old))[1]
+
+    return structure.unflatten(batched_as(each_run, one_run)(wanted, *leaves, *traced.consts))

@@ -1,0 +1,79 @@
+"""Reading and writing rows by their indices.
+
+Under `vmap`, XLA pairs each index with its run in a kernel of its own, which can cost more than
+the rows do. On a CPU, the runs' tables are therefore joined, and the indices offset.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.runtime.devices import on_cpu
+
+_FEW_ENTRIES = 8
+
+
+def batched_as(rule: Callable[..., Any], function: Callable[..., Any]) -> Callable[..., Any]:
+    """Under `vmap` on a CPU, call `rule` in place of `function`, with all arguments stacked."""
+    custom = jax.custom_batching.custom_vmap(function)
+
+    @custom.def_vmap
+    def stacked(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
+        pairs = zip(arrays, batched, strict=True)
+        found = rule(*(a if own else jnp.broadcast_to(a, (size, *a.shape)) for a, own in pairs))
+        return found, jax.tree.map(lambda _: True, found)
+
+    return lambda *arrays: (custom if on_cpu() else function)(*map(jnp.asarray, arrays))
+
+
+def _offset(tables: Array, rows: Array) -> Array:
+    return rows + tables.shape[1] * lax.broadcasted_iota(rows.dtype, rows.shape, 0)
+
+
+def _get(table: Array, rows: Array) -> Array:
+    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _get_of_each(tables: Array, rows: Array) -> Array:
+    return _get(lax.collapse(tables, 0, 2), _offset(tables, rows))
+
+
+_get_rows = batched_as(_get_of_each, _get)
+
+
+def get_rows(table: Array, rows: Array) -> Array:
+    """Return `table[rows]`. A row outside the table gives the nearest one."""
+    if table.ndim == 1 and len(table) <= _FEW_ENTRIES and jnp.ndim(rows):
+        found = jnp.broadcast_to(table[0], rows.shape)
+        for row in range(1, len(table)):  # selects vectorize, unlike lookups
+            found = jnp.where(rows >= row, table[row], found)
+        return found
+    return _get_rows(table, jnp.clip(rows, 0, len(table) - 1))
+
+
+def _set(table: Array, rows: Array, values: Array) -> Array:
+    return table.at[rows].set(values, mode="drop", wrap_negative_indices=False)
+
+
+def _set_of_each(tables: Array, rows: Array, values: Array) -> Array:
+    joined = lax.collapse(tables, 0, 2)
+    rows = jnp.where(rows < tables.shape[1], _offset(tables, rows), len(joined))
+    return _set(joined, rows.ravel(), lax.collapse(values, 0, 2)).reshape(tables.shape)
+
+
+_set_rows = batched_as(_set_of_each, _set)
+
+
+def set_rows(table: Array, rows: Array, values: Array) -> Array:
+    """Return the table with `values` in `rows`, leaving out rows past its end."""
+    if on_cpu() and (table.ndim == 1 or len(rows) < len(table)):
+        return _set_rows(table, rows, values)
+    # A CPU copies all values before it scatters them. Asked for determinism, a GPU scatters one row
+    # at a time, unless the order cannot matter. So each row looks its value up.
+    sources, none = jnp.arange(len(rows), dtype=jnp.int32), jnp.full(len(table), -1, jnp.int32)
+    source = _set_rows(none, rows, sources) if on_cpu() else none.at[rows].max(sources, mode="drop")
+    written = jnp.expand_dims(source >= 0, range(1, table.ndim))
+    return jnp.where(written, get_rows(values, source), table)
