@@ -1,6 +1,8 @@
 """The command line. Its modules import JAX only once a command runs, so `--help` is instant."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -30,6 +32,10 @@ def _commands() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input prints one line and exits with status 2."""
+    # Importing and tracing make many lasting objects, which the collector scans in vain. At the
+    # exit, that takes half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings(), _sigterm_as_interrupt():
             warnings.showwarning = lambda message, *_, **__: _print_error(f"warning: {message}")

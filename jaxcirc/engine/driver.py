@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcirc.engine import compiled_loop, stages, stepwise
+from jaxcirc.engine import compiled_loop, stepwise
 from jaxcirc.engine.pace import CALL_SECONDS, Pace
 from jaxcirc.engine.state import State, StateLeaves, is_done, select_runs
 from jaxcirc.engine.task import Task, describe, duplicate_lone_run, per_run_leaves
@@ -77,7 +77,7 @@ def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Execu
     def load_or_make() -> Executable:
         if len(sharding.devices) > 1:
             return make("step")
-        return executables.stored(("search", describe(task, keys), one_core), make)
+        return executables.stored(("search", description), make)
 
-    kind = sharding, one_core, describe(task, keys)
-    return SEARCHES.compiled(stages.shaped_state, (task, keys), kind, load_or_make)
+    description = describe(task, keys), one_core
+    return SEARCHES.compiled((description, sharding), load_or_make)

@@ -15,15 +15,14 @@ from jaxcirc.engine.task import Task
 from jaxcirc.model.normal_equations import values_and_products
 from jaxcirc.model.objective import Objective, Terms
 from jaxcirc.protocol import Phase
-from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.runtime.loops import block_rows, map_blocks
 
 
 def evaluate(phase: Phase, task: Task, pending: Round) -> Outputs:
     """Evaluate a round within the search's own program."""
     block = pending.proposal.block
-    if task.traits.narrows:  # the start and all widths then share the objective's kernels
-        block = block_rows(initial_pop_size(task.algorithm, task.lower.shape[-1]))
+    if task.traits.widths:  # the start and all widths then share the objective's kernels
+        block = block_rows(task.traits.widths[0])
     return outputs_at(
         task.objective,
         (pending.points, pending.noise, pending.counted),

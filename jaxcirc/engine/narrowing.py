@@ -16,23 +16,25 @@ from jaxcirc.engine.task import Task, Width
 from jaxcirc.protocol import Swarm
 from jaxcirc.protocol.algorithm import IgnoresDroppedRows, initial_pop_size
 
-_SHARES = (1, 0.55, 0.26, 0.1)  # of the rows; 1.4 are then computed for each evaluation, and not 4
-_WORTH_COMPILING = 2e8  # evaluations × dim
+# Shares of the rows, by the evaluations × dim that repay compiling a loop for each. L-SHADE then
+# computes 1.6 or 1.3 rows for each evaluation, and not 4.
+_SHARES = {2e8: (1, 0.44, 0.17), 2e9: (1, 0.62, 0.36, 0.19, 0.08)}
 
 
 def enable_if_worthwhile(task: Task, runs: int) -> Task:
     """Turn narrowing on, if so many runs on a CPU repay compiling the narrow loops."""
-    work = runs * int(task.budget) * task.lower.shape[-1]
-    possible = isinstance(task.algorithm, IgnoresDroppedRows) and not task.traits.host
-    return task.with_traits(narrows=possible and work >= _WORTH_COMPILING)
+    algorithm, dim = task.algorithm, task.lower.shape[-1]
+    repaid = [work for work in _SHARES if work <= runs * int(task.budget) * dim]
+    if not isinstance(algorithm, IgnoresDroppedRows) or task.traits.host or not repaid:
+        return task
+    rows = {math.ceil(share * initial_pop_size(algorithm, dim)) for share in _SHARES[max(repaid)]}
+    return task.with_traits(widths=tuple(sorted(rows, reverse=True)))
 
 
 def at_each_width(task: Task) -> list[Task]:
-    if not task.traits.narrows:
-        return [task]
-    full = initial_pop_size(task.algorithm, task.lower.shape[-1])
-    rows = sorted({math.ceil(share * full) for share in _SHARES} | {0}, reverse=True)
-    return [task.with_traits(width=Width(full, *pair)) for pair in itertools.pairwise(rows)]
+    widths = task.traits.widths
+    pairs = itertools.pairwise([*widths, 0])
+    return [task.with_traits(width=Width(widths[0], *pair)) for pair in pairs] or [task]
 
 
 def fits(task: Task, state: State) -> Array | bool:

@@ -81,10 +81,12 @@ def open_round(
     if task.coordinates is not None:
         points = fusion_barrier(task.coordinates.decode(points), on_any_device=True)
 
-    if mask is None:
-        asked, place = active[:, None], jnp.arange(1, len(rows) + 1, dtype=jnp.int32)[None]
+    asked = active[:, None] if mask is None else active[:, None] & mask
+    if mask is None or proposal.gapless:
+        place = jnp.arange(1, len(rows) + 1, dtype=jnp.int32)[None]
+        place = place if mask is None else jnp.broadcast_to(place, mask.shape)
     else:
-        asked, place = active[:, None] & mask, running_count(mask)
+        place = running_count(mask)
     number = 1 + (place - 1) * GRADIENT_COST if uses_autodiff(phase, task) else place
     counted = asked & (number <= (task.budget - state.nfev)[:, None])
     noise = stream(words[:, None], rows) if task.traits.noisy else None
@@ -129,6 +131,7 @@ def _check_and_clip(proposal: Proposal, context: Context) -> Proposal:
     return proposal.replace(
         points=clip(points, *context.box),
         mask=None if mask is None else jnp.broadcast_to(jnp.asarray(mask, bool), shape[:1]),
+        gapless=proposal.gapless,
     )
 
 

@@ -42,7 +42,7 @@ class Traits(NamedTuple):
     constraints: int = 0  # how many are known one by one
     duplicated: bool = False  # a lone run fills the batch with its copies
     devices: int = 1  # that divide the runs among them
-    narrows: bool = False  # a shrinking population moves on to loops with fewer rows
+    widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop
     stepwise: bool = False  # the objective is compiled apart from the search
 

@@ -47,24 +47,6 @@ def crossover_mask(random: Random, shape: tuple[int, ...], rate: Array | float) 
     return forced | (random.uniform(shape) < rate)
 
 
-def kept_crossover_mask(random, shape, rate):
-    import os
-
-    v = os.environ.get("V", "")
-    m = crossover_mask(random, shape, rate)
-    return (
-        fusion_barrier(m.astype(jnp.int32)) != 0
-        if "i" in v
-        else fusion_barrier(m)
-        if "p" in v
-        else m
-    )
-
-
-def crossed_share(mask: Array, dtype) -> Array:
-    return mask.sum(axis=1, dtype=jnp.int32).astype(dtype) / mask.shape[1]
-
-
 def binomial_crossover(random: Random, parent: Array, mutant: Array, rate: Array | float) -> Array:
     """Take each coordinate from the mutant with probability `rate`, and at least one."""
     return jnp.where(crossover_mask(random, parent.shape, rate), mutant, parent)

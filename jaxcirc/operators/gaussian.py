@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.elementary import log, sum_of_outer_products
+from jaxcirc.operators.elementary import dot, log
 from jaxcirc.runtime.linalg import cholesky, solve_lower
 
 
@@ -78,7 +78,7 @@ def adapt(
     path = cumulated(g.covariance_path, r.c_c, steady * mean_y)  # (45)
     scaled = jnp.where(weights < 0, weights * dim / jnp.sum(z**2, axis=1), weights)  # (46)
     kept = 1 + r.c_1 * (~steady * r.c_c * (2 - r.c_c) - 1) - r.c_mu * weights.sum()
-    learned = r.c_1 * jnp.outer(path, path) + r.c_mu * sum_of_outer_products(scaled[:, None] * y, y)
+    learned = r.c_1 * jnp.outer(path, path) + r.c_mu * dot(scaled * y.T, y)
     covariance = kept * g.covariance + learned  # (47)
     factor = cholesky(covariance)
     return Gaussian(sigma, covariance, factor, sigma_path, path, g.age + 1), g.sigma * mean_y

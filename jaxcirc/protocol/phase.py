@@ -27,6 +27,11 @@ class Proposal(Pytree):
     note: Any = None
     block: int | None = static_field(default=None)
     spacing: Array | None = None
+    gapless: bool = static_field(default=False)  # the rows that count come first
+
+    def replace(self, **changes: Any) -> Self:
+        same_mask = changes.get("mask", self.mask) is self.mask
+        return dataclasses.replace(self, **{"gapless": self.gapless and same_mask} | changes)
 
 
 class Trial(Pytree):
@@ -138,7 +143,8 @@ class Phase:
 
 def first_rows(points: Array, count: Array, note: Any = None, unit: int | None = None) -> Proposal:
     """Propose only the first `count` points. If known, `count` is a multiple of `unit`."""
-    return Proposal(points, jnp.arange(len(points)) < count, note, unit or block_rows(len(points)))
+    mask, block = jnp.arange(len(points)) < count, unit or block_rows(len(points))
+    return Proposal(points, mask, note, block, gapless=True)
 
 
 def costly_rows(points: Array, mask: Array, spacing: Array | None = None) -> Proposal:

@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import jax
@@ -78,55 +78,52 @@ class Programs:
     """The jitted forms of the functions and argument shapes that were used last.
 
     JAX keeps a function's programs for as long as the function lives, and a process dies at about
-    65,000 memory mappings, of which one program can take 1,000. So each entry has its own copy of
+    65,000 memory mappings, of which one program can take 2,000. So each entry has its own copy of
     the function, and takes its programs with it when it is dropped.
     """
 
     def __init__(self, size: int) -> None:
-        self._entries = functools.lru_cache(size)(_Entry)
+        self._copies = functools.lru_cache(size)(_jitted_copy)
+        self._slots = functools.lru_cache(size // 2)(lambda *_: (threading.Lock(), []))
         self._lock = threading.Lock()  # two threads would make two programs
-
-    def _entry(self, function: Callable[..., Any], arguments: Any) -> "_Entry":
-        leaves, structure = jax.tree.flatten(arguments)
-        shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
-        with self._lock:
-            return self._entries(function, structure, shapes, devices.platform())
 
     def jitted(
         self, function: Callable[..., T], arguments: Any, **tuning: bool
     ) -> Callable[..., T]:
         """Apply `jax.jit` for these arguments. With any `tuning`, it gets our `options`."""
-        return self._entry(function, arguments).jitted(**tuning)
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
+        with self._lock:
+            copy = self._copies(function, structure, shapes, devices.platform())
+        return copy(**tuning)
 
-    def compiled(
-        self, function: Callable[..., Any], arguments: Any, kind: Any, make: Callable[[], T]
-    ) -> T:
-        """Keep the program that `make` compiles. `kind` is what else sets it apart."""
-        entry = self._entry(function, arguments)
-        with entry.lock:
-            if kind not in entry.compiled:
-                entry.compiled[kind] = make()
-            return entry.compiled[kind]
+    def compiled(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Keep the program that `make` compiles or loads. Other threads wait for it."""
+        with self._lock:
+            lock, slot = self._slots(key, devices.platform())
+        with lock:
+            if not slot:
+                slot.append(make())
+            return slot[0]
 
     def clear(self) -> None:
-        self._entries.cache_clear()
+        self._copies.cache_clear()
+        self._slots.cache_clear()
 
 
-class _Entry:
-    def __init__(self, function: Callable[..., Any], *_: Any) -> None:
-        @functools.wraps(function)
-        def copy(*arguments: Any) -> Any:
-            return function(*arguments)
+def _jitted_copy(function: Callable[..., Any], *_: Any) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def copy(*arguments: Any) -> Any:
+        return function(*arguments)
 
-        @functools.cache
-        def jitted(**tuning: bool) -> Any:
-            return jax.jit(copy, compiler_options=options(**tuning) if tuning else None)
+    @functools.cache
+    def jitted(**tuning: bool) -> Any:
+        return jax.jit(copy, compiler_options=options(**tuning) if tuning else None)
 
-        self.jitted, self.lock = jitted, threading.Lock()
-        self.compiled: dict[Any, Any] = {}
+    return jitted
 
 
-SEARCHES, OBJECTIVES = Programs(24), Programs(64)
+SEARCHES, OBJECTIVES = Programs(32), Programs(64)
 
 
 def tuned_jit(

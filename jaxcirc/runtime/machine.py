@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jaxcirc
 from jaxcirc.runtime import devices, diagnosis
 
-CPU_CACHE_BYTES = 450_000  # a CPU slows down on a batch whose populations take more
+CPU_CACHE_BYTES = 1_500_000  # a CPU slows down on a batch whose populations take more
 _RUNTIME_BYTES = 1_500_000_000  # what Python, JAX and the compiler may take of a host's memory
 
 

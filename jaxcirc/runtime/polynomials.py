@@ -57,7 +57,7 @@ def clip(x: Array, low: Array | float, high: Array | float) -> Array:
 
 
 def remainder(bits: Array, divisor: Array | int) -> Array:
-    """Reduce uint32 `bits` to an int32. A CPU divides integers one by one, and floats in vectors."""
+    """The remainder of uint32 `bits`. A CPU divides integers one by one, and floats in vectors."""
     if not (on_cpu() and is_traced(divisor) and default_dtype() == np.float64):
         return lax.rem(bits, jnp.uint32(divisor)).astype(jnp.int32)
     x = (bits ^ np.uint32(2**31)).astype(jnp.int32).astype(np.float64) + 2.0**31

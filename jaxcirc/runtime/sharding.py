@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceShardin
 from jaxcirc.runtime.tracing import abstract
 
 _BY_RUN, _SHARED = PartitionSpec("runs"), PartitionSpec()
+_SMALL_BYTES = 500_000  # a call copies such an array in less time than `device_put` takes
 
 
 class Sharding(NamedTuple):
@@ -20,8 +21,17 @@ class Sharding(NamedTuple):
     per_run: Callable[..., Any]
 
     def place(self, *arguments: Any) -> Any:
-        one = len(self.devices) == 1
-        return jax.device_put(arguments, self.devices[0] if one else self._places(arguments))
+        if len(self.devices) > 1:
+            return jax.device_put(arguments, self._places(arguments))
+        (device,) = self.devices
+        if device.platform != "cpu":
+            return jax.device_put(arguments, device)
+
+        def put(leaf: Any) -> Any:
+            small = isinstance(leaf, np.ndarray | np.generic) and leaf.nbytes < _SMALL_BYTES
+            return leaf if small else jax.device_put(leaf, device)
+
+        return jax.tree.map(put, arguments)
 
     def abstract(self, *arguments: Any) -> Any:
         """The types that the arguments have once they are placed."""

@@ -59,8 +59,8 @@ def _ranks_by_counting(fitness: Array) -> Array:
     blocks = _blocks_of_keys(fitness)
     keys, index = blocks.ravel(), jnp.arange(blocks.size, dtype=blocks.dtype)
     # An equal key is ahead if it comes earlier: in its own block, or in one before.
-    ties = (blocks[:, :, None] == blocks[:, None]) & (index[:_LANES, None] > index[:_LANES])
-    ahead = ties.sum(axis=2, dtype=keys.dtype).ravel()
+    ties = (blocks[:, :, None] == blocks[:, None]) & (index[:_LANES, None] < index[:_LANES])
+    ahead = fusion_barrier(ties.sum(axis=1, dtype=keys.dtype)).ravel()
     ahead = _count_below(blocks, lambda block: keys + (index >= (block + 1) * _LANES), ahead)
     return ahead[: len(fitness)]
 
@@ -78,11 +78,8 @@ def count_up_to(ordered: Array, values: Array) -> Array:
 
 def members_at(rank: Array, places: Array) -> Array:
     """The members that hold the given places; member 0 for a place that does not exist."""
-    index = jnp.arange(len(rank), dtype=jnp.int32)
-    if len(rank) > _COUNTING_LIMIT:
-        members = invert_permutation(rank)
-        return members.at[places].get(mode="fill", fill_value=0, wrap_negative_indices=False)
-    return jnp.where(rank == places[..., None], index, 0).sum(axis=-1, dtype=jnp.int32)
+    exists = (places >= 0) & (places < len(rank))
+    return jnp.where(exists, get_rows(invert_permutation(rank), places), 0)
 
 
 def running_count(mask: Array) -> Array:

@@ -1,34 +1,37 @@
 import chex
+import jax
+import numpy as np
 import pytest
 
 import jaxcirc as jc
-from jaxcirc.engine import narrowing
+from jaxcirc.engine import compiled_loop, narrowing
+from jaxcirc.engine.task import make_task
 
 PROBLEM = jc.problems.get("basic/rastrigin", dim=5)
 
 
-@pytest.fixture
-def widths(monkeypatch):
-    """Narrows however little there is to do, and collects the rows of each call."""
-    used, narrowest = set(), narrowing.narrowest
-
-    def noting(task, state):
-        task = narrowest(task, state)
-        used.add(task.traits.width and task.traits.width.rows)
-        return task
-
-    def switch_on():
-        monkeypatch.setattr(narrowing, "_WORTH_COMPILING", 0)
-        monkeypatch.setattr(narrowing, "narrowest", noting)
-        return used
-
-    return switch_on
-
-
-@pytest.mark.parametrize(("name", "size", "rows"), [("lshade", 90, {40, 16}), ("jso", 37, {17, 7})])
-def test_narrow_programs_give_the_bits_of_the_wide_one(name, size, rows, widths):
+@pytest.mark.parametrize(("name", "size"), [("lshade", 90), ("jso", 37), ("rdex", 50)])
+def test_narrow_loops_give_the_bits_of_the_wide_one(name, size, monkeypatch):
     given = {"algorithm": jc.algorithms.get(name, pop_size=size), "budget": 3_000, "seed": range(4)}
-    wide = jc.minimize(PROBLEM, **given)
-    used = widths()
+    wide, cropped, crop = jc.minimize(PROBLEM, **given), set(), narrowing.crop
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")
+    monkeypatch.setattr(narrowing, "_SHARES", {0: (1, 0.44, 0.17)})
+    monkeypatch.setattr(narrowing, "crop", lambda t, s: cropped.add(t.traits.width) or crop(t, s))
     chex.assert_trees_all_equal(jc.minimize(PROBLEM, **given), wide)
-    assert used == {size, *rows}
+    assert len(cropped) == 3
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("runs", "loops"), [(1, 1), (300, 3), (3_000, 5)])
+def test_more_work_gets_more_widths_and_exactly_one_fits(runs, loops):
+    task = narrowing.enable_if_worthwhile(
+        make_task(jc.algorithms.get("lshade"), PROBLEM, 200_000), runs
+    )
+    shapes = compiled_loop.state_shapes(task, np.zeros((2, 2), np.uint32), "cpu")
+    state = jax.tree.map(lambda own: np.zeros(own.shape, own.dtype), shapes)
+    widths = narrowing.at_each_width(task)
+    assert len(widths) == loops
+    for size in range(4, 91):
+        state.swarm.memory.size[:] = size, 4
+        (chosen,) = (own.traits.width for own in widths if narrowing.fits(own, state))
+        assert chosen is None or chosen.rows >= size

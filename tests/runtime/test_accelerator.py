@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcirc as jc
 from jaxcirc.engine import compiled_loop, history
-from jaxcirc.engine.compiled_loop import trace_programs
+from jaxcirc.engine.compiled_loop import trace_search
 from jaxcirc.engine.task import make_task
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running.batching import make_jobs, make_tasks
-from jaxcirc.runtime import compiler, devices, loops
+from jaxcirc.runtime import compiler, devices, indexing
 from jaxcirc.runtime.jaxprs import all_equations
 from jaxcirc.runtime.machine import local_machine
 
@@ -31,7 +31,7 @@ def sweep_programs(algorithm, problems=PROBLEMS):
     plan = make_plan(algorithm, problems, 3, 2_000, "float64")
     gpu = local_machine()._replace(platform="gpu", threads=1, devices=1)
     (job,), _ = make_jobs(plan, make_tasks(plan), lambda *_: [plan.seeds], gpu)
-    return trace_programs(*job.batch, "gpu")
+    return trace_search(*job.batch, "gpu")
 
 
 def faults(traced):
@@ -75,11 +75,11 @@ def test_each_fault_is_seen(function, fault):
 )
 def test_a_sweep_lowers_for_cuda_without_faults(algorithm):
     chosen = jc.hybrid("de", optax.adam(0.1)) if algorithm == "hybrid" else algorithm
-    start, loop = sweep_programs(chosen)
-    assert faults(start) == faults(loop) == []
+    program = sweep_programs(chosen)
+    assert faults(program) == []
     if algorithm in WITHOUT_INNER_LOOPS:
         # The one loop is that over generations.
-        assert [for_cuda(own).count("stablehlo.while") for own in (start, loop)] == [0, 1]
+        assert for_cuda(program).count("stablehlo.while") == 1
 
 
 @pytest.mark.quick
@@ -89,9 +89,9 @@ def test_the_neural_members_move_in_one_round(name):
         return jax.numpy.tanh(x).sum()
 
     task = make_task(jc.algorithms.get(name, nh_rate=0.7), jc.Problem(marked, BOUNDS), 999)
-    _, loop = trace_programs(task, np.zeros((2, 2), np.uint32), "gpu")
+    loop = trace_search(task, np.zeros((2, 2), np.uint32), "gpu")
     calls = [own for own in all_equations(loop.jaxpr.jaxpr) if own.primitive.name == "tanh"]
-    assert [own.outvars[0].aval.shape for own in calls] == [(2 * 20, 3)] * 2
+    assert [own.outvars[0].aval.shape for own in calls] == [(2 * 20, 3)] * 3  # with the start
     assert for_cuda(loop).count("stablehlo.while") == 1
 
 
@@ -174,7 +174,7 @@ def test_history_and_set_rows_agree_on_both_platforms():
             with devices.planning_for(platform):
                 arrays = map(jax.numpy.asarray, (marks, best, values, numbers, nfev))
                 records[place] = history.record(records[place], *arrays)
-                tables.append(loops.set_rows(table, rows, jax.numpy.asarray(values.T)))
+                tables.append(indexing.set_rows(table, rows, jax.numpy.asarray(values.T)))
         best = np.minimum(best, values.min(1))
         assert_array_equal(*tables)
         assert_array_equal(records[0].values, records[1].values)

@@ -23,7 +23,7 @@ from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.runtime.compiler import MIN_RUNS
 from jaxcirc.runtime.machine import CPU_CACHE_BYTES, Machine
 
-_PROGRAMS_IN_USE = 8  # each has two entries in `compiler.SEARCHES`
+_PROGRAMS_IN_USE = 8  # twice as many must fit `compiler.SEARCHES`
 
 Tasks = dict[tuple[int, int], Task]
 Pending = Callable[[int, int], list[list[int]]]
@@ -134,7 +134,8 @@ class _JobMaker:
         size = self._footprint(first, max(MIN_RUNS, wanted.per_device))
         most = min(most, self._most_runs(size, first))
         chunks = self._chunks(len(seeds), len(seeds), MIN_RUNS, most)
-        for row, problem in itertools.product(chunks.rows, problems):
+        # Suites end with their costliest problems, which would keep one core busy after the others.
+        for row, problem in itertools.product(chunks.rows, reversed(problems)):
             yield self._job(tasks[problem], [(problem, seeds[i]) for i in row], chunks, size)
 
     def _side_by_side(self, seeds: Sequence[int], problems: list[int]) -> list[Job] | None:

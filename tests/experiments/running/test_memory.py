@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_same_runs
 
 import jaxcirc as jc
-from jaxcirc.engine.compiled_loop import trace_programs
+from jaxcirc.engine.compiled_loop import trace_search
 from jaxcirc.engine.task import Batch, make_task
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running import batching, memory
@@ -114,7 +114,7 @@ def test_a_cpu_client_estimates_a_gpu_workers_program():
 
     task = make_task(jc.algorithms.get("lshade", pop_size=64), jc.Problem(wide, [(0, 1)]), 999)
     programs = {
-        platform: trace_programs(task, np.zeros((2, 2), "uint32"), platform)[1].jaxpr.jaxpr
+        platform: trace_search(task, np.zeros((2, 2), "uint32"), platform).jaxpr.jaxpr
         for platform in ("gpu", "cpu")
     }
     # Only a CPU evaluates the population in blocks.
