@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,21 +16,45 @@ from jaxcirc.engine.task import Task
 from jaxcirc.model.normal_equations import values_and_products
 from jaxcirc.model.objective import Objective, Terms
 from jaxcirc.protocol import Phase
-from jaxcirc.runtime.loops import block_rows, map_blocks
+from jaxcirc.protocol.algorithm import initial_pop_size
+from jaxcirc.protocol.greedy import can_merge_rounds
+from jaxcirc.protocol.groups import QUEUE_ROUNDS
+from jaxcirc.runtime.indexing import get_rows, set_rows
+from jaxcirc.runtime.loops import map_blocks
+
+_WORTH_A_CALL = 128  # points
+
+
+def in_blocks_of_its_queue(task: Task, runs: int) -> Task:
+    """Evaluate all rounds in blocks of the size that a queue of members has, if there is one.
+
+    That costs a tenth with a cheap function. A suite's functions are then compiled once, and skip
+    the members that do not move.
+    """
+    if not any(map(can_merge_rounds, task.algorithm.phases())):
+        return task
+    rows = math.ceil(initial_pop_size(task.algorithm, task.lower.shape[-1]) / QUEUE_ROUNDS)
+    return task.with_traits(block=rows) if rows * runs >= _WORTH_A_CALL else task
 
 
 def evaluate(phase: Phase, task: Task, pending: Round) -> Outputs:
     """Evaluate a round within the search's own program."""
-    block = pending.proposal.block
-    if task.traits.widths:  # the start and all widths then share the objective's kernels
-        block = block_rows(task.traits.widths[0])
-    return outputs_at(
-        task.objective,
-        (pending.points, pending.noise, pending.counted),
-        block,
-        wants(phase, task),
-        task.traits.duplicated,
-    )
+    proposal, batch = pending.proposal, (pending.points, pending.noise, pending.counted)
+    block = None if phase.gradients else task.traits.block
+    given = block or proposal.block, wants(phase, task), task.traits.duplicated
+    if not block or proposal.mask is None or proposal.gapless or block >= proposal.mask.shape[1]:
+        return outputs_at(task.objective, batch, *given)
+    # The rows that count move to the front, and their outputs move back.
+    counted, place = pending.counted, pending.number - 1
+    rows = jnp.broadcast_to(jnp.arange(place.shape[1], dtype=jnp.int32), place.shape)
+    order = jax.vmap(set_rows)(rows, jnp.where(counted, place, place.shape[1]), rows)
+    points, noise = _reordered(batch[:2], order)
+    front = rows < counted.sum(axis=1, keepdims=True)
+    return _reordered(outputs_at(task.objective, (points, noise, front), *given), place)
+
+
+def _reordered(tree: Any, rows: Array) -> Any:
+    return jax.tree.map(lambda leaf: jax.vmap(get_rows)(leaf, rows), tree)
 
 
 def outputs_at(

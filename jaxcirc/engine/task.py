@@ -44,6 +44,7 @@ class Traits(NamedTuple):
     devices: int = 1  # that divide the runs among them
     widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop
+    block: int | None = None  # rows in every call of the objective, which is then compiled once
     stepwise: bool = False  # the objective is compiled apart from the search
 
 

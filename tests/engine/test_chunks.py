@@ -19,3 +19,7 @@ def test_chunks_cover_the_seeds_in_one_shape_and_within_their_limits():
         assert chunks.per_device <= (most or count + 1)
         assert chunks.devices == 1 or chunks.per_device >= least
         assert chunks.devices == devices or count <= (devices - 1) * least * pieces
+
+
+def test_a_limit_on_the_size_leaves_few_rows_to_fill():
+    assert equal_chunks(10, 1, 1, most=3).rows == [[0, 1], [2, 3], [4, 5], [6, 7], [8, 9]]

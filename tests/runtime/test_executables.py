@@ -7,9 +7,15 @@ import sys
 
 import jax
 import numpy as np
+import optax
 import pytest
+from helpers import BOUNDS, bowl
 
-from jaxcirc.runtime import cache, executables
+import jaxcirc as jc
+from jaxcirc.engine import stages
+from jaxcirc.engine.task import describe, make_task
+from jaxcirc.runtime import cache, compiler, executables
+from jaxcirc.runtime.identity import identify
 
 
 @pytest.fixture
@@ -69,6 +75,43 @@ def test_it_can_be_off_or_impossible(folder, monkeypatch):
     assert [was_made(), was_made()] == [True, True]
     monkeypatch.setenv("JAXCIRC_CACHE", "off")
     assert cache.folder() is None
+
+
+def identity(problem, algorithm="de"):
+    algorithm = jc.algorithms.get(algorithm) if isinstance(algorithm, str) else algorithm
+    return identify(describe(make_task(algorithm, problem, 999), np.zeros((2, 2), np.uint32)))
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("suite", ["classic", "basic", "yao", "cec2006", "designs"])
+def test_built_in_functions_that_differ_have_other_names(suite):
+    names = [identity(problem) for problem in jc.problems.suite(suite)]
+    assert None not in names
+    assert len(set(names)) == len(names)
+    assert names == [identity(problem) for problem in jc.problems.suite(suite)]
+
+
+@pytest.mark.quick
+def test_code_that_a_user_may_edit_has_no_name():
+    class Mine(type(jc.algorithms.get("de"))):
+        name = "mine"
+
+    leon, own = jc.problems.get("classic/leon"), jc.Problem(bowl, BOUNDS)
+    assert identity(leon) not in (None, identity(leon, jc.algorithms.get("de", pop_size=9)))
+    assert identity(leon, Mine()) is identity(own) is None
+    assert identity(leon, jc.hybrid("de", optax.adam(0.1))) is None
+
+
+def test_a_stored_sweep_runs_without_tracing_or_compiling(folder, monkeypatch, compilations):
+    def errors():
+        compiler.SEARCHES.clear()
+        problems = ["classic/leon", "classic/beale"]
+        return jc.sweep("de", problems, seeds=2, budget=300, progress=False).error.tolist()
+
+    first = errors()
+    compilations.clear()
+    monkeypatch.setattr(stages, "first_state", None)  # any trace of a search needs it
+    assert (errors(), compilations) == (first, [])
 
 
 PROCESS = """

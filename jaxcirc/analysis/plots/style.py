@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
 
 from jaxcirc.common.text import one_line
@@ -15,6 +16,7 @@ from jaxcirc.common.text import one_line
 # Okabe and Ito's colours for colour-blind readers, without the yellow that fades on white.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5))]
+_DPI = 110
 _MARKERS = "os^DvPX*<>hp"
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9, "handlelength": 3.5}
 
@@ -24,8 +26,16 @@ class Figure(matplotlib.figure.Figure):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=110)
+        self.savefig(image, format="png", dpi=_DPI)
         return image.getvalue()
+
+
+def png_of(figure: Figure) -> bytes:
+    """Draw a figure that is not needed again. `savefig` would draw it twice."""
+    image = io.BytesIO()
+    figure.set_dpi(_DPI)
+    FigureCanvasAgg(figure).print_png(image)
+    return image.getvalue()
 
 
 def plain_text(label: str, width: int | None = None) -> str:

@@ -11,6 +11,7 @@ import jinja2
 import markupsafe
 
 import jaxcirc
+from jaxcirc.analysis.plots.style import png_of
 from jaxcirc.analysis.reading.runs import Data, Runs, runs_of
 from jaxcirc.analysis.reports import exhibits, formats
 from jaxcirc.analysis.reports.exhibits import Picture, Settings, Table
@@ -123,4 +124,4 @@ def _png(picture: Picture) -> bytes:
     with warnings.catch_warnings():
         # A label that the font lacks is still legible in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        return picture.figure._repr_png_()
+        return png_of(picture.figure)

@@ -13,6 +13,7 @@ from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import format_bytes
 from jaxcirc.engine import narrowing
 from jaxcirc.engine.chunks import Chunks, equal_chunks
+from jaxcirc.engine.evaluation import in_blocks_of_its_queue
 from jaxcirc.engine.state import State
 from jaxcirc.engine.task import PER_RUN, Batch, Task, make_task
 from jaxcirc.experiments.planning.plan import Plan
@@ -131,6 +132,9 @@ class _JobMaker:
         if self._machine.is_cpu and not self._host:
             most = max(MIN_RUNS, CPU_CACHE_BYTES // self._population_bytes())
         wanted = self._chunks(len(seeds), len(seeds), MIN_RUNS, most)
+        if self._machine.is_cpu and not self._host and len(first.objective.objectives) > 1:
+            tasks = {p: in_blocks_of_its_queue(own, wanted.per_device) for p, own in tasks.items()}
+            first = tasks[problems[0]]
         size = self._footprint(first, max(MIN_RUNS, wanted.per_device))
         most = min(most, self._most_runs(size, first))
         chunks = self._chunks(len(seeds), len(seeds), MIN_RUNS, most)
