@@ -1,5 +1,6 @@
 """Names for programs that every process spells alike, and finds without tracing."""
 
+import dataclasses
 import io
 import pickle
 import types
@@ -28,6 +29,8 @@ class _Speller(pickle.Pickler):
         is_code = isinstance(item, type | types.FunctionType)
         if (item if is_code else type(item)).__module__.partition(".")[0] not in _PACKAGES:
             raise pickle.PicklingError(f"{item!r} is not fixed by its name")
+        if dataclasses.is_dataclass(item) and not is_code:  # its own pickle may leave fields out
+            return list, ([type(item), vars(item)],)
         if not isinstance(item, types.FunctionType) or "<" not in item.__qualname__:
             return NotImplemented
         # A lambda or a local function is known by its place, and by what it has captured.

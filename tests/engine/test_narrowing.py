@@ -53,7 +53,7 @@ def test_blocks_skip_the_members_that_do_not_move_and_keep_the_bits(monkeypatch)
         algorithm = jc.algorithms.get("acsa", pop_size=40, nh_rate=0.3)
         results = jc.sweep(algorithm, problems, seeds=2, budget=200, progress=False)
         jax.effects_barrier()
-        return results.error.tolist(), len(rows)
+        return results.fun.tolist(), len(rows)
 
     (plain, all_rows), (in_blocks, fewer_rows) = run(10**6), run(1)
     assert in_blocks == plain

@@ -98,14 +98,14 @@ def test_code_that_a_user_may_edit_has_no_name():
 
     leon, own = jc.problems.get("classic/leon"), jc.Problem(bowl, BOUNDS)
     assert identity(leon) not in (None, identity(leon, jc.algorithms.get("de", pop_size=9)))
-    assert identity(leon, Mine()) is identity(own) is None
+    assert identity(leon, Mine()) is identity(own) is identity(jc.Problem(np.sum, BOUNDS)) is None
     assert identity(leon, jc.hybrid("de", optax.adam(0.1))) is None
 
 
 def test_a_stored_sweep_runs_without_tracing_or_compiling(folder, monkeypatch, compilations):
     def errors():
         compiler.SEARCHES.clear()
-        problems = ["classic/leon", "classic/beale"]
+        problems = ["classic/leon", "classic/matyas"]
         return jc.sweep("de", problems, seeds=2, budget=300, progress=False).error.tolist()
 
     first = errors()
