@@ -45,7 +45,7 @@ _get_rows = batched_as(_get_of_each, _get)
 
 
 def get_rows(table: Array, rows: Array) -> Array:
-    """Return `table[rows]`. A row outside the table gives the nearest one."""
+    """Return `table[rows]`. A row outside the table, also a negative one, gives the nearest."""
     if table.ndim == 1 and len(table) <= _FEW_ENTRIES and jnp.ndim(rows):
         found = jnp.broadcast_to(table[0], rows.shape)
         for row in range(1, len(table)):  # selects vectorize, unlike lookups
@@ -60,7 +60,8 @@ def _set(table: Array, rows: Array, values: Array) -> Array:
 
 def _set_of_each(tables: Array, rows: Array, values: Array) -> Array:
     joined = lax.collapse(tables, 0, 2)
-    rows = jnp.where(rows < tables.shape[1], _offset(tables, rows), len(joined))
+    inside = (rows >= 0) & (rows < tables.shape[1])
+    rows = jnp.where(inside, _offset(tables, rows), len(joined))
     return _set(joined, rows.ravel(), lax.collapse(values, 0, 2)).reshape(tables.shape)
 
 
@@ -69,6 +70,7 @@ _set_rows = batched_as(_set_of_each, _set)
 
 def set_rows(table: Array, rows: Array, values: Array) -> Array:
     """Return the table with `values` in `rows`, leaving out rows past its end."""
+    rows = jnp.where(rows < 0, rows + len(table), rows)
     if on_cpu() and (table.ndim == 1 or len(rows) < len(table)):
         return _set_rows(table, rows, values)
     # A CPU copies all values before it scatters them. Asked for determinism, a GPU scatters one row

@@ -13,15 +13,23 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from statistics import median
+from typing import Any
 
 from processes import Contender, Turn, jaxcirc, whole_contender, whole_sweep
 
 _COMPILED = {  # the work: ours, theirs, and the target
     "LF-ACSA, Rastrigin": ("ours lf_acsa rastrigin", "numpy_lf_acsa", 150),
     "The same with `jnp.cos`": ("ours lf_acsa jnp.cos", "numpy_lf_acsa", None),
-    "PSO, sphere": ("ours pso sphere", "evosax PSO", 2),
+    "PSO, sphere": ("ours pso sphere", "evosax PSO", 3),
     "CMA-ES, sphere": ("ours cma_es sphere", "evosax CMA_ES", 1.5),
     "DE, sphere": ("ours de sphere", "evosax DifferentialEvolution", 100),
+}
+_BESIDE_DE = {("ea4eig", 30_100): 0.1, ("mlshade_rl", 30_100): 0.1, ("lsrtde", 30_100): 0.25}
+_BESIDE_DE |= {("lsrtde", 300_000): 0}  # long enough to narrow
+_SWEEPS = {  # the algorithm, year, dim, seeds and budget, and the targets
+    "cec2022": (("lshade", 2022, 10, 30, 200_000), {"warm": 4, "cold": 2}),
+    "cec2017": (("lshade", 2017, 30, 10, 300_000), {"warm": 6, "cold": 4}),
+    "rdex": (("rdex", 2022, 10, 30, 200_000), {"warm": 4}),
 }
 
 
@@ -72,43 +80,67 @@ def _compiled(work: str, ours: str, theirs: str, target: float | None, turns: in
     return _compared(work, pairs, target, compiling, [side.close() for side in sides])
 
 
-def _against_minionpy(
-    sizes: tuple[int, ...], targets: dict[str, int], turns: int
-) -> Iterator[bool]:
-    year, dim, seeds, budget = sizes
-    options = (
-        f"--algorithms lshade --problems cec{year} --dim {dim} --seeds {seeds} --budget {budget}"
-    )
+def _against_minionpy(work: tuple[Any, ...], targets: dict[str, int], turns: int) -> Iterator[bool]:
+    name, year, dim, seeds, budget = work
+    options = f"--algorithms {name} --problems cec{year} --dim {dim} --seeds {seeds}"
     ours: dict[str, list[Turn]] = {"cold": [], "warm": []}
+    # Counting is slow, so the first fifth of the seeds stands for all.
+    counted = whole_contender(f"minionpy_counted {name.upper()} {year} {dim} {seeds // 5} {budget}")
     theirs = []
     for _ in range(turns):
         with tempfile.TemporaryDirectory() as cache:
             for turns_so_far in ours.values():
-                turns_so_far.append(whole_sweep(options, cache))
-        theirs.append(whole_contender(f"minionpy_lshade {year} {dim} {seeds} {budget}"))
-    compiling = median(
-        cold.seconds - warm.seconds for cold, warm in zip(*ours.values(), strict=True)
-    )
+                turns_so_far.append(whole_sweep(f"{options} --budget {budget}", cache))
+        turn = whole_contender(f"minionpy_suite {name.upper()} {year} {dim} {seeds} {budget}")
+        theirs.append(turn._replace(evaluations=5 * counted.evaluations))
     for cache, own in ours.items():
-        yield _compared(
-            f"L-SHADE, CEC {year}, {cache}",
-            list(zip(own, theirs, strict=True)),
-            targets.get(cache),
-            f"{compiling * (cache == 'cold'):.0f} / 0",
-            [max(turn.gigabytes for turn in side) for side in (own, theirs)],
+        pairs = list(zip(own, theirs, strict=True))
+        ratios = [first.rate / second.rate for first, second in pairs]
+        _row(
+            f"`{name}`, CEC {year}, {cache}",
+            " / ".join(f"{median(one.seconds for one in side):.0f}" for side in (own, theirs)),
+            " / ".join(f"{side[0].evaluations / 1e6:.0f}" for side in (own, theirs)),
+            _spread(ratios),
+            targets.get(cache, ""),
+            _spread([second.seconds / first.seconds for first, second in pairs]),
+            " / ".join(f"{max(one.gigabytes for one in side):.2f}" for side in (own, theirs)),
         )
+        yield median(ratios) >= targets.get(cache, 0)
 
 
-def peers(parts: list[str], turns: int) -> Iterator[bool]:
+def sweeps(parts: list[str], turns: int) -> Iterator[bool]:
+    columns = "Seconds", "M evaluations", "Ratio (range)", "Target", "Ratio of times", "Peak GB"
+    _header("Work", *columns)
+    for part in parts:
+        yield from _against_minionpy(*_SWEEPS[part], turns)
+
+
+def compiled(parts: list[str], turns: int) -> Iterator[bool]:
     _header("Work", "M evaluations/s", "Ratio (range)", "Target", "Compiling, s", "Peak GB")
-    if "cec2022" in parts:
-        yield from _against_minionpy((2022, 10, 30, 200_000), {"warm": 2, "cold": 1}, turns)
-    if "cec2017" in parts:
-        yield from _against_minionpy((2017, 30, 10, 300_000), {"warm": 3}, turns)
     for work, sides in _COMPILED.items() if "compiled" in parts else []:
         yield _compiled(work, *sides, 3 * turns)
     if "overhead" in parts:
-        yield _compiled("LF-ACSA, CEC 2017", "ours_on_cec2017", "cec2017_alone", 0.6, turns)
+        yield _compiled("LF-ACSA, CEC 2017", "ours_on_cec2017", "cec2017_alone", 0.7, turns)
+    for (name, budget), target in _BESIDE_DE.items() if "beside-de" in parts else []:
+        sides = (f"ours {own} rastrigin {budget}" for own in (name, "de"))
+        yield _compiled(f"`{name}`, {budget:,} evaluations", *sides, target, turns)
+
+
+def first_steps(turns: int) -> None:
+    """The README's first two commands."""
+    options = "--algorithms lf_acsa,de,pso --problems classic --seeds 10 --budget 5000"
+    seconds = collections.defaultdict(list)
+    for _ in range(turns):
+        with tempfile.TemporaryDirectory() as folder:
+            for row, command in {
+                "`run`, empty cache": f"run {options} --quiet --out {folder}/first",
+                "`run`, used cache": f"run {options} --quiet --out {folder}/second",
+                "`report`": f"report {folder}/first --out {folder}/report.html",
+            }.items():
+                seconds[row].append(jaxcirc(command, f"{folder}/cache").seconds)
+    _header("Command", "Seconds (range)")
+    for row, own in seconds.items():
+        _row(row, _spread(own))
 
 
 def start_up(turns: int) -> Iterator[bool]:
@@ -198,8 +230,8 @@ def algorithms(turns: int) -> None:
 
 
 def main() -> None:
-    of_peers = ["cec2022", "cec2017", "compiled", "overhead"]
-    known = [*of_peers, "start-up", "fits", "scaling", "algorithms"]
+    of_compiled = ["compiled", "overhead", "beside-de"]
+    known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "scaling", "algorithms"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {known}; by default all")
     parser.add_argument("--turns", type=int, default=3, help="short comparisons take more")
@@ -211,8 +243,12 @@ def main() -> None:
     device = subprocess.check_output([sys.executable, "-c", asked], text=True).strip()
     print(f"{device}, Python {platform.python_version()}, {platform.machine()} × {os.cpu_count()}")
     met = []
-    if set(parts) & set(of_peers):
-        met += peers(parts, arguments.turns)
+    if suites := [part for part in parts if part in _SWEEPS]:
+        met += sweeps(suites, arguments.turns)
+    if set(parts) & set(of_compiled):
+        met += compiled(parts, arguments.turns)
+    if "first-steps" in parts:
+        first_steps(arguments.turns)
     if "start-up" in parts:
         met += start_up(arguments.turns)
     if "fits" in parts:

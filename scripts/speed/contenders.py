@@ -5,6 +5,8 @@ input the run is made once, and its evaluations and seconds are printed as JSON.
 """
 
 import concurrent.futures
+import functools
+import itertools
 import json
 import os
 import sys
@@ -29,7 +31,7 @@ def _jax() -> Any:
     return jax
 
 
-def ours(name: str, function: str) -> Run:
+def ours(name: str, function: str, budget: str = str(BUDGET)) -> Run:
     import jaxcirc as jc
 
     jnp = _jax().numpy
@@ -40,7 +42,7 @@ def ours(name: str, function: str) -> Run:
         )
     else:
         problem = jc.problems.get(f"basic/{function}", dim=DIM)
-    given = {"algorithm": jc.algorithms.get(name, pop_size=POPULATION), "budget": BUDGET}
+    given = {"algorithm": jc.algorithms.get(name, pop_size=POPULATION), "budget": int(budget)}
     return lambda: int(jc.minimize(problem, seed=range(SEEDS), **given).nfev.sum())
 
 
@@ -109,7 +111,7 @@ def ours_on_cec2017() -> Run:
 
 
 def cec2017_alone() -> Run:
-    """The objectives in a compiled loop, with the sweep's batches, threads and compiler options."""
+    """The objectives in a compiled loop, with the sweep's blocks, threads and compiler options."""
     jax = _jax()
     from jaxcirc.experiments.planning.plan import make_plan
     from jaxcirc.experiments.running.batching import make_jobs, make_tasks
@@ -118,10 +120,11 @@ def cec2017_alone() -> Run:
 
     import jaxcirc as jc  # isort: skip
 
-    algorithm, rounds = jc.algorithms.get("lf_acsa", pop_size=POPULATION), GENERATIONS
+    algorithm = jc.algorithms.get("lf_acsa", pop_size=POPULATION)
     plan = make_plan(algorithm, jc.problems.suite("cec2017", dim=DIM), SEEDS, BUDGET, "float64")
     jobs, threads = make_jobs(plan, make_tasks(plan), lambda *_: [plan.seeds], local_machine())
-    shape = (len(jobs[0].runs), POPULATION, DIM)
+    rows = jobs[0].batch.task.traits.block or POPULATION
+    shape, rounds = (len(jobs[0].runs), rows, DIM), BUDGET // rows
     points = jax.device_put(np.random.default_rng(0).uniform(-100, 100, shape))
 
     def evaluate(objective: Any, points: Any) -> Any:
@@ -152,14 +155,40 @@ def limited_sweep(seeds: str, budget: str, limit: str) -> Run:
     return lambda: int(jc.sweep("lf_acsa", problem, **given).nfev.sum())
 
 
-def minionpy_lshade(year: str, dim: str, seeds: str, budget: str) -> Run:
-    """It reports no counts. Its stopping tolerance is 0, so it is credited with the full budget."""
+def minionpy_suite(name: str, year: str, dim: str, seeds: str, budget: str) -> Run:
+    """Its C++ driver reports no counts, so this returns the budgets. See `minionpy_counted`."""
     import minionpy
 
     def run() -> int:
         given = {"year": int(year), "max_evals": int(budget), "dump_results": False}
-        result = minionpy.benchmark("cec", int(seeds), int(dim), "LSHADE", nthreads=2, **given)
+        result = minionpy.benchmark("cec", int(seeds), int(dim), name, nthreads=2, **given)
         return np.size(result.results) * int(budget)
+
+    return run
+
+
+def _replay(name: str, year: str, dim: int, budget: int, number: int, seed: int) -> Any:
+    import minionpy
+
+    function = getattr(minionpy, f"CEC{year}Functions")(number, dim)
+    given = {"algo": name, "maxevals": budget, "seed": seed}
+    options = {"population_size": 0, "x_tol": 0.0, "f_tol": 0.0}
+    return minionpy.Minimizer(function, [(-100, 100)] * dim, options=options, **given).optimize()
+
+
+def _replayed_count(*run: Any) -> int:
+    return _replay(*run).nfev
+
+
+def minionpy_counted(name: str, year: str, dim: str, seeds: str, budget: str) -> Run:
+    """Repeat the driver's runs from Python, to count. They end once all members' values agree."""
+    numbers = {"2022": range(1, 13), "2017": [1, *range(3, 31)]}[year]
+    count = functools.partial(_replayed_count, name, year, int(dim), int(budget))
+
+    def run() -> int:
+        runs = itertools.product(numbers, range(int(seeds)))
+        with concurrent.futures.ProcessPoolExecutor() as pool:
+            return sum(pool.map(count, *zip(*runs, strict=True)))
 
     return run
 

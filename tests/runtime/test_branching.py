@@ -48,7 +48,7 @@ def test_no_run_reads_or_writes_the_rows_of_another(shape, count):
     tables, values = RNG.normal(size=(4, *shape)), RNG.normal(size=(4, count, *shape[1:]))
     rows = np.array([RNG.permutation(12)[:count] for _ in tables])
     read = np.array(jax.vmap(get_rows)(tables, rows - 1))
-    written = np.array(jax.vmap(set_rows)(tables, rows, values))
+    written = np.array(jax.vmap(set_rows)(tables, np.where(rows == 1, 1 - shape[0], rows), values))
     for run, (table, own) in enumerate(zip(tables, rows, strict=True)):
         np.testing.assert_array_equal(read[run], table.take(own - 1, axis=0, mode="clip"))
         table[own[own < len(table)]] = values[run, own < len(table)]
