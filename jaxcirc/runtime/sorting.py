@@ -102,7 +102,7 @@ def running_count(mask: Array) -> Array:
 def weighted_index(weights: Array, die: Array) -> Array:
     """Choose an index in proportion to the weights, by a uniform `die`.
 
-    It finds a block and then a place in it, at a quarter of the cost of a CPU's cumsum.
+    It finds a block and then a place in it, which is cheaper than a CPU's cumsum.
     """
 
     def choose(weights: Array, mark: Callable[[Array], Array]) -> tuple[Array, Array]:
