@@ -65,7 +65,7 @@ def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Execu
             return SEARCHES.jitted(compiled_loop.search, arguments)(*arguments)
 
         def search(fixed: list[Any], state: State, count: Any) -> State:  # a task has no pickle
-            task, keys = structure.unflatten(fixed)
+            task, keys = jax.tree.unflatten(structure, fixed)
             return sharding.spread(traced_once)(task, state, keys, count)
 
         search.__name__ = name

@@ -30,8 +30,9 @@ class Proposal(Pytree):
     gapless: bool = static_field(default=False)  # the rows that count come first
 
     def replace(self, **changes: Any) -> Self:
-        same_mask = changes.get("mask", self.mask) is self.mask
-        return dataclasses.replace(self, **{"gapless": self.gapless and same_mask} | changes)
+        if changes.get("mask", self.mask) is not self.mask:
+            changes.setdefault("gapless", False)
+        return dataclasses.replace(self, **changes)
 
 
 class Trial(Pytree):

@@ -1,5 +1,6 @@
 """Branches that cost only the runs that take them. Under `vmap`, `lax.cond` computes both sides."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -22,8 +23,9 @@ def when(wanted: Array, change: Callable[[T], T], value: T) -> T:
     if not on_cpu():
         return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), change(value), value)
     leaves, structure = jax.tree.flatten(value)
+    rebuilt = functools.partial(jax.tree.unflatten, structure)
     # Tracing turns what `change` has captured into arguments, which can then be indexed by run.
-    traced = jax.make_jaxpr(lambda own: jax.tree.leaves(change(structure.unflatten(own))))(leaves)
+    traced = jax.make_jaxpr(lambda own: jax.tree.leaves(change(rebuilt(own))))(leaves)
 
     def changed(old: Any, captured: Any) -> list[Array]:
         new = eval_jaxpr(traced.jaxpr, captured, *old)
@@ -45,4 +47,4 @@ def when(wanted: Array, change: Callable[[T], T], value: T) -> T:
         old, captured = list(stacks[: len(leaves)]), stacks[len(leaves) :]
         return lax.while_loop(lambda carry: carry[0].any(), serve, (wanted, old))[1]
 
-    return structure.unflatten(batched_as(each_run, one_run)(wanted, *leaves, *traced.consts))
+    return rebuilt(batched_as(each_run, one_run)(wanted, *leaves, *traced.consts))

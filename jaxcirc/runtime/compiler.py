@@ -84,7 +84,7 @@ class Programs:
 
     def __init__(self, size: int) -> None:
         self._copies = functools.lru_cache(size)(_jitted_copy)
-        self._slots = functools.lru_cache(size // 2)(lambda *_: (threading.Lock(), []))
+        self._slots: Any = functools.lru_cache(size // 2)(lambda *_: (threading.Lock(), []))
         self._lock = threading.Lock()  # two threads would make two programs
 
     def jitted(

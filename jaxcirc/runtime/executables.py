@@ -83,9 +83,9 @@ def _digest(content: bytes) -> bytes:
 def _deserialize(serialized: tuple[Any, ...], hazards: set[str], notes: Any) -> Executable:
     if "blas" in hazards:
         lapack.initialize()
-    device = devices.local_devices()[0]
+    (code, inputs, outputs), device = serialized, devices.local_devices()[0]
     function = serialize_executable.deserialize_and_load(
-        *serialized, backend=device.client, execution_devices=[device]
+        code, inputs, outputs, backend=device.client, execution_devices=[device]
     )
     return Executable(function, hazards, notes)
 
