@@ -57,7 +57,7 @@ def generations(
 def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Executable:
     """Find a batch's program in memory or on disk, or compile it. It notes the state's shapes."""
 
-    def make(name: str) -> Executable:
+    def make(ending: str) -> Executable:
         structure = jax.tree.structure((task, keys))
         shapes = compiled_loop.state_shapes(task, keys, devices.platform())
 
@@ -68,7 +68,7 @@ def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Execu
             task, keys = jax.tree.unflatten(structure, fixed)
             return sharding.spread(traced_once)(task, state, keys, count)
 
-        search.__name__ = name
+        search.__name__ += ending
         *fixed, state = sharding.abstract(task, keys, shapes)
         arguments = jax.tree.leaves(fixed), state, np.int32(0)
         function, jaxpr = compiler.compile_now(search, arguments, one_core)
@@ -76,7 +76,7 @@ def _program(task: Task, keys: Any, sharding: Sharding, one_core: bool) -> Execu
 
     def load_or_make() -> Executable:
         if len(sharding.devices) > 1:
-            return make("step")
+            return make("")
         return executables.stored(("search", description), make)
 
     description = describe(task, keys), one_core

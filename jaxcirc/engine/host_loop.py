@@ -35,14 +35,14 @@ class Snapshot(NamedTuple):
 def _program(structure: Any, leaves: tuple[Any, ...], device: Any, platform: str) -> Executable:
     task, keys = structure.unflatten(leaves)
 
-    def make(name: str) -> Executable:
+    def make(ending: str) -> Executable:
         layout = stepper.layout_of(task, keys)
         packed = layout.state.zeros(), layout.rounds[0].zeros()
 
         def step(fixed: list[Any], *others: Any) -> Any:  # flattening a task at each call is slow
             return stepper.step(layout, *structure.unflatten(fixed), *others)
 
-        step.__name__ = name
+        step.__name__ += ending
         arguments = list(leaves), np.int32(0), packed, layout.answer.zeros()
         # In float64, a hasty CMA-ES rounds unlike the compiled loop's.
         hasty = task.algorithm.compiles_apart and task.lower.dtype == np.float32
@@ -51,7 +51,7 @@ def _program(structure: Any, leaves: tuple[Any, ...], device: Any, platform: str
 
     if is_fixed_by_its_name(task.algorithm):
         return executables.stored(repr((structure, leaves)), make)
-    return make("step")
+    return make("")
 
 
 class HostLoop:

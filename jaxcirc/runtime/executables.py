@@ -40,14 +40,14 @@ class Executable(NamedTuple):
 def stored(description: Any, make: Callable[[str], Executable]) -> Executable:
     """Load a program, or make and store it. `description` must say all that may change it.
 
-    `make` gets a name for its function. What JAX has loaded from its own cache is serialized
-    without its machine code, so a program that will be stored has a name that JAX has not seen.
+    `make` gets an ending for its function's name. What JAX has loaded from its own cache is
+    serialized without its machine code, so a program to be stored has a name that JAX has not seen.
     """
     if (path := _path_for(description)) is None:
-        return make("step")
+        return make("")
     with contextlib.suppress(Exception):
         return _deserialize(*_read(path))
-    executable = make(f"step_{uuid.uuid4().hex}")
+    executable = make(f"_{uuid.uuid4().hex}")
     with contextlib.suppress(Exception):
         _write(path, (serialize_executable.serialize(executable.function), *executable[1:]))
     return executable

@@ -28,12 +28,12 @@ def was_made(name="triple"):
     """Get a program, check that it works, and say whether it had to be compiled."""
     made = []
 
-    def make(own_name):
+    def make(ending):
         def triple(x):
             return 3 * x
 
         made.append(True)
-        triple.__name__ = own_name
+        triple.__name__ += ending
         return executables.Executable(jax.jit(triple).lower(np.ones(2)).compile(), set(), 7)
 
     program = executables.stored(name, make)

@@ -63,7 +63,7 @@ class TestCompilation:
         for _ in range(4):
             compilations.clear()
             jc.minimize(fun, SQUARE, budget=300)
-            fused.append(any("advance" in name for name in compilations))
+            fused.append(any("search" in name for name in compilations))
         assert fused == [False, False, True, False]
 
     @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux")

@@ -4,10 +4,11 @@ import pytest
 from helpers import assert_same_runs
 
 import jaxcirc as jc
-from jaxcirc.engine.compiled_loop import trace_search
+from jaxcirc.engine.compiled_loop import advance, state_shapes
 from jaxcirc.engine.task import Batch, make_task
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running import batching, memory
+from jaxcirc.runtime.compiler import trace
 from jaxcirc.runtime.jaxprs import peak_bytes
 from jaxcirc.runtime.machine import local_machine
 
@@ -113,8 +114,10 @@ def test_a_cpu_client_estimates_a_gpu_workers_program():
         return jnp.sin(x[0] * jnp.arange(20_000.0)).sum()
 
     task = make_task(jc.algorithms.get("lshade", pop_size=64), jc.Problem(wide, [(0, 1)]), 999)
+    keys = np.zeros((2, 2), "uint32")
+    arguments = task, state_shapes(task, keys, "cpu"), keys, np.int32(1)
     programs = {
-        platform: trace_search(task, np.zeros((2, 2), "uint32"), platform).jaxpr.jaxpr
+        platform: trace(advance, *arguments, platform=platform).jaxpr.jaxpr
         for platform in ("gpu", "cpu")
     }
     # Only a CPU evaluates the population in blocks.

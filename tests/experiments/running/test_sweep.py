@@ -38,11 +38,12 @@ def test_every_run_equals_minimize(platform, threads, monkeypatch):
 
 
 @needs_cec
-def test_a_suite_and_two_float_settings_share_one_program(compilations):
+def test_a_suite_and_two_float_settings_share_one_program(compilations, monkeypatch):
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")
     algorithms = ["de", jc.algorithms.get("de", mutation=0.8)]
     results = jc.sweep(algorithms, "cec2022", seeds=3, budget=200, progress=False)
     assert results.algorithms == ["de", "de(mutation=0.8)"]
-    assert [name for name in compilations if "advance" in name] == ["jit(advance)"]
+    assert [name for name in compilations if "search" in name] == ["jit(search)"]
     for p, problem in enumerate(jc.problems.suite("cec2022")):
         np.testing.assert_allclose(results.fun[:, p], jax.jit(problem)(results.x[:, p]), rtol=1e-12)
         np.testing.assert_allclose(results.error[:, p], results.fun[:, p] - problem.f_opt)
