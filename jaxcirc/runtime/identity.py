@@ -28,7 +28,7 @@ class _Speller(pickle.Pickler):
     def reducer_override(self, item: Any) -> Any:
         is_code = isinstance(item, type | types.FunctionType)
         if (item if is_code else type(item)).__module__.partition(".")[0] not in _PACKAGES:
-            raise pickle.PicklingError(f"{item!r} is not fixed by its name")
+            raise pickle.PicklingError("its code may change")
         if dataclasses.is_dataclass(item) and not is_code:  # its own pickle may leave fields out
             return list, ([type(item), vars(item)],)
         if not isinstance(item, types.FunctionType) or "<" not in item.__qualname__:

@@ -89,12 +89,14 @@ def test_bad_input_prints_one_line_and_exits_2(line, message, capsys, monkeypatc
 def test_a_second_process_loads_its_programs_from_the_cache(tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
     environment |= {"XDG_CACHE_HOME": str(tmp_path), "JAX_LOG_COMPILES": "1"}
-    command = [sys.executable, "-m", "jaxcirc", *shlex.split(USUAL)]
+    options = "--algorithms de --problems classic/leon,cec2006/g04 --seeds 2 --budget 200"
+    command = [sys.executable, "-m", "jaxcirc", "run", *options.split()]
     cold, warm = (
         subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
         for _ in range(2)
     )
-    hit = "cache hit for 'jit_advance'"
-    assert (hit in cold.stderr, hit in warm.stderr) == (False, True)
+    # The first problem's program is found by its name, and the second's by JAX.
+    signs = "jit(search_", "cache hit for 'jit_search'"
+    assert [[sign in own.stderr for sign in signs] for own in (cold, warm)] == [[1, 0], [0, 1]]
     assert cold.stdout == warm.stdout
     assert list((tmp_path / "jaxcirc").iterdir())

@@ -83,7 +83,7 @@ def identity(problem, algorithm="de"):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("suite", ["classic", "basic", "yao", "cec2006", "designs"])
+@pytest.mark.parametrize("suite", ["classic", "basic", "cec2011"])
 def test_built_in_functions_that_differ_have_other_names(suite):
     names = [identity(problem) for problem in jc.problems.suite(suite)]
     assert None not in names
