@@ -6,8 +6,7 @@ import tempfile
 import jax
 import pytest
 
-from jaxcirc.engine import host_loop, stepwise
-from jaxcirc.runtime import compiler, devices
+from jaxcirc.runtime import devices, programs
 
 
 def pytest_configure(config):
@@ -41,10 +40,7 @@ def pytest_collection_modifyitems(items):
 
 
 def forget_programs():
-    for remembered in (host_loop._program, stepwise._evaluator):
-        remembered.cache_clear()
-    compiler.SEARCHES.clear()
-    compiler.OBJECTIVES.clear()
+    programs.forget()
     jax.clear_caches()
 
 

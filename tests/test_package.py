@@ -110,14 +110,15 @@ def mentions(pattern, folders):
 def test_only_the_runtime_knows_xla_devices_and_versions():
     pattern = (
         r"optimization_barrier|platform_dependent|compiler_options|shard_map|\.platform =="
-        r"|jax\.(?:extend|core|config|experimental|sharding|enable_x64|default_\w+|\w*devices)"
+        r"|jax\.(?:_src|extend|core|config|experimental|sharding|enable_x64|default_\w+|\w*devices)"
     )
     assert mentions(pattern, [name for layer in LAYERS[:-1] for name in layer]) == []
     assert mentions(pattern, ["runtime"])
 
 
 def test_algorithms_say_nothing_of_how_they_are_compiled():
-    pattern = r"(?i)jaxcirc\.runtime|barrier|\bxla\b|\bfus(?:e|ion)|narrow(?:er|ing|s)|block="
+    pattern = r"(?i)jaxcirc\.runtime(?!\.libraries)|barrier|"
+    pattern += r"\bxla\b|\bfus(?:e|ion)|narrow(?:er|ing|s)|block="
     assert mentions(pattern, ["algorithms"]) == []
 
 

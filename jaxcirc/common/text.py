@@ -1,5 +1,6 @@
 """Values and tables as plain text."""
 
+import re
 import reprlib
 import unicodedata
 from collections.abc import Sequence
@@ -34,3 +35,15 @@ def text_table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def parse_bytes(argument: str, given: object) -> int:
+    """Read a number of bytes, or a text such as "4GB" or "512 MiB"."""
+    pattern = r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*"
+    match = re.fullmatch(pattern, str(given), re.IGNORECASE)
+    if not match or not float(match[1]):
+        raise ValueError(
+            f"{argument} must be a size such as '4GB' or '512MiB', got {short_repr(given)}"
+        )
+    power = " kmgt".index((match[2] or " ").lower())
+    return round(float(match[1]) * (1024 if match[3] else 1000) ** power)

@@ -18,9 +18,9 @@ from jaxcirc.model.objective import Objective, Terms
 from jaxcirc.protocol import Phase
 from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.protocol.greedy import can_merge_rounds
-from jaxcirc.protocol.groups import QUEUE_ROUNDS
+from jaxcirc.protocol.groups import queue_round_size
 from jaxcirc.runtime.indexing import get_rows, set_rows
-from jaxcirc.runtime.loops import map_blocks
+from jaxcirc.runtime.loops import LANES, map_blocks, map_in_calls_of
 
 _WORTH_A_CALL = 128  # points
 
@@ -33,7 +33,7 @@ def in_blocks_of_its_queue(task: Task, runs: int) -> Task:
     """
     if not any(map(can_merge_rounds, task.algorithm.phases())):
         return task
-    rows = math.ceil(initial_pop_size(task.algorithm, task.lower.shape[-1]) / QUEUE_ROUNDS)
+    rows = queue_round_size(initial_pop_size(task.algorithm, task.lower.shape[-1]))
     return task.with_traits(block=rows) if rows * runs >= _WORTH_A_CALL else task
 
 
@@ -69,6 +69,8 @@ def outputs_at(
     function = functools.partial((_without_slopes, _with_slopes, _with_products)[wanted], objective)
     block = counted.shape[1] if wanted == Wants.PRODUCTS else block or counted.shape[1]
     block += -block % (objective.lanes // math.gcd(objective.lanes, len(counted)))  # no padding
+    if wanted == Wants.GRADIENTS and objective.lanes == LANES:
+        function = functools.partial(map_in_calls_of, LANES, function)
     outputs = map_blocks(function, inputs, counted, block)
     if duplicated:
         return jax.tree.map(lambda leaf: leaf.repeat(len(batch[0]), 0), outputs)

@@ -26,7 +26,7 @@ def enable_if_worthwhile(task: Task, runs: int) -> Task:
     """Turn narrowing on, if so many runs on a CPU repay compiling the narrow loops."""
     algorithm, dim = task.algorithm, task.lower.shape[-1]
     repaid = [work for work in _SHARES if work <= runs * int(task.budget) * dim]
-    if not isinstance(algorithm, IgnoresDroppedRows) or task.traits.host or not repaid:
+    if not isinstance(algorithm, IgnoresDroppedRows) or not repaid:
         return task
     rows = {math.ceil(share * initial_pop_size(algorithm, dim)) for share in _SHARES[max(repaid)]}
     return task.with_traits(widths=tuple(sorted(rows, reverse=True)), block=block_rows(max(rows)))

@@ -4,18 +4,18 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from tqdm import tqdm
 
-from jaxcirc.engine.state import State, is_done
+from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Batch
 from jaxcirc.runtime.precision import default_dtype
 
 _FORMAT = "{desc:<9} {percentage:3.0f}%|{bar}| {unit}, {elapsed} spent{postfix}"
-_QUIET_SECONDS = 0.3  # a batch that takes longer over its first generation is compiling
+_QUIET_SECONDS = 0.3  # a batch that takes longer over its first population is compiling
 
 
 class Progress:
@@ -40,18 +40,13 @@ class Progress:
         if self._ticker:
             self._ticker.join()
 
-    def follow(self, index: int, states: Iterator[State]) -> Iterator[State]:
-        """Pass on the states of batch `index`, and note how far it has come."""
+    def begin(self, index: int) -> None:
         self._starting[index] = time.monotonic()
-        for call, state in enumerate(states):
-            self.note(index, state)
-            if call == 1 or is_done(state):
-                self._starting.pop(index, None)
-            yield state
 
     def note(self, index: int, state: State) -> None:
         spent = np.where(np.asarray(state.done), self._budgets[index], np.asarray(state.nfev))
         self.count(index, spent.sum(dtype=np.int64))
+        self._starting.pop(index, None)
 
     def count(self, index: int, evaluations: Any) -> None:
         self._spent[index] = int(evaluations)

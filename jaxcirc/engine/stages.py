@@ -24,6 +24,7 @@ from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
 from jaxcirc.protocol.greedy import only_moves_members
 from jaxcirc.protocol.groups import QUEUE_ROUNDS
 from jaxcirc.runtime.loops import fusion_barrier
+from jaxcirc.runtime.programs import program
 
 
 def first_phase(task: Task) -> Phase:
@@ -68,12 +69,20 @@ def propose_first(task: Task, keys: Array) -> tuple[State, Round]:
     return state, open_round(first_phase(task), task, state, keys, ~state.done, 0)
 
 
-def shaped_state(task: Task, keys: Array) -> State:
-    """A state that has the shapes of any after the first population."""
-    state, first = propose_first(task, keys)
-    values = jnp.zeros(first.counted.shape, task.lower.dtype)
-    constraints = None if task.limits is None else values[..., None] + task.limits.lower[:, None]
-    return accept_first(task, state, first, Outputs(Terms(values, constraints)))
+def state_shapes(task: Task, keys: Any) -> State:
+    """The shapes of any state after the first population."""
+    return program(_shapes, task.replace(objective=None), keys).finding()
+
+
+def _shapes(task: Task, keys: Any) -> State:
+    def started(task: Task, keys: Array) -> State:
+        state, first = propose_first(task, keys)
+        values = jnp.zeros(first.counted.shape, task.lower.dtype)
+        constraints = task.limits and values[..., None] + task.limits.lower[:, None]
+        return accept_first(task, state, first, Outputs(Terms(values, constraints)))
+
+    shapes = jax.eval_shape(started, task, keys)
+    return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype), shapes)
 
 
 def accept_first(task: Task, state: State, first: Round, outputs: Outputs) -> State:

@@ -1,232 +1,148 @@
-"""The stages of a run as one program without the objective: it takes values, and gives points.
+"""Calling `tell` and `ask` from Python, round by round, with values from wherever they come."""
 
-So it serves every function of a dimension. It goes through the stages in the order of
-`compiled_loop`, and keeps its place between calls in a `Cursor`.
-"""
-
-import functools
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxcirc.engine import stages
-from jaxcirc.engine.derivatives import Outputs, Wants, wants
-from jaxcirc.engine.rounds import Round, open_round
-from jaxcirc.engine.state import State
-from jaxcirc.engine.task import Task
-from jaxcirc.model.objective import Terms
-from jaxcirc.operators.trees import tree_where
-from jaxcirc.protocol import Phase
-from jaxcirc.runtime.loops import block_rows
-from jaxcirc.runtime.packing import Buffers, Packing, in_shared_buffers
+from jaxcirc.engine import ask_tell, stages
+from jaxcirc.engine.ask_tell import BETWEEN, FIRST, Cursor, Layout, Request
+from jaxcirc.engine.rounds import Round
+from jaxcirc.engine.state import State, StateLeaves
+from jaxcirc.engine.task import MAX_BUDGET, Batch, Task
+from jaxcirc.operators.trees import unflatten_like
+from jaxcirc.runtime import devices
+from jaxcirc.runtime.packing import Buffers
+from jaxcirc.runtime.precision import using_dtype
+from jaxcirc.runtime.programs import Program, program
+from jaxcirc.runtime.settings import own_settings
 
-FIRST, BETWEEN = -1, -2  # the phase of the first population, and the place between generations
-
-
-class Cursor(NamedTuple):
-    """Where a batch stands. If it is `waiting`, a round of `phase` is open."""
-
-    phase: Any
-    waiting: Any
-    generations: Any  # that have ended
-    repetition: Any
-    active: Any  # the runs that may take part in the round
-    takes_part: Any  # in the generation
+NEVER = MAX_BUDGET + 1  # a number of generations that no run reaches
 
 
-class Request(NamedTuple):
-    """The points that want values, with as many rows in every phase."""
+class Snapshot(NamedTuple):
+    """All that a stepper must remember, in NumPy arrays."""
 
+    state: State
     cursor: Cursor
-    points: Any
-    noise: Any
-    counted: Any
-    wanted: Any  # one of `Wants`
+    pending: Round | None
 
 
-class Answer(NamedTuple):
-    """The outputs for a request. `skipped` is 1 for the rows that an interruption left out."""
-
-    outputs: Outputs
-    skipped: Any
-
-
-class Layout(NamedTuple):
-    """How the arguments are packed. `rounds` has a request and the rest for each phase, in turn."""
-
-    state: Packing
-    request: Packing
-    rounds: list[Packing]
-    answer: Packing
-    rows: int  # of a request
-    block: int  # of rows, in which a traced objective is best evaluated
-    slopes: Wants  # what an answer's slopes are, if it has any
+def _step(layout: Layout, task: Task, keys: Any, until: Any, packed: Any, answer: Buffers) -> Any:
+    state = layout.state.unpack(packed[0])
+    place = ask_tell.tell(layout, task, state, packed[1], layout.answer.unpack(answer))
+    state, opened = ask_tell.ask(layout, task, keys, until, place)
+    return layout.state.pack(state), opened
 
 
-def _phases(task: Task) -> list[Phase]:
-    return [stages.first_phase(task), *task.algorithm.phases()]
+@contextlib.contextmanager
+def step_program(batch: Batch) -> Iterator[tuple[Program, Layout]]:
+    """Give the program of `_step`, within the settings that it is made for."""
+    # These say how values are computed, which the program does not know.
+    task = batch.task.replace(objective=None).with_traits(host=False, duplicated=False)
+    with using_dtype(task.lower.dtype), devices.preferring_cpu(), devices.planning_for(""):
+        layout = ask_tell.layout_of(task, batch.keys)
+        buffers = (layout.state.zeros(), layout.request.zeros()), layout.answer.zeros()
+        yield program(_step, layout, task, batch.keys, np.int32(0), *buffers), layout
 
 
-def layout_of(task: Task, keys: Any) -> Layout:
-    state = jax.eval_shape(stages.shaped_state, task, keys)
-    cursor = first_cursor(keys.shape[0])
-    rounds = [
-        jax.eval_shape(_open, index, task, state, keys, cursor.active, cursor.repetition)
-        for index in map(_Static, range(len(_phases(task))))
-    ]
-    rows = max(own.points.shape[1] for own in rounds)
-    parts = [jax.eval_shape(lambda own: split(rows, own, cursor), own) for own in rounds]
-    pairs = zip(_phases(task), rounds, strict=True)
-    sloped = max(own.points.shape[1] * bool(wants(phase, task)) for phase, own in pairs)
-    block = min(own.proposal.block or own.points.shape[1] for own in rounds)
-    return Layout(
-        state=Packing.of(state),
-        request=Packing.of(parts[0][0]),
-        rounds=in_shared_buffers([Packing.of(own) for own in parts]),
-        answer=Packing.of(_blank_answer(task, keys.shape[0], rows, sloped)),
-        rows=rows,
-        block=max(block, block_rows(rows)),
-        slopes=max(wants(phase, task) for phase in _phases(task)),
-    )
+class Stepper:
+    """A batch of runs whose values are given from outside. A lone run is the first of its copies.
 
+    `packed` is its whole state, and is replaced in one assignment, so Ctrl-C cannot tear it.
+    """
 
-def _blank_answer(task: Task, runs: int, rows: int, sloped_rows: int) -> Answer:
-    def terms(rows: int, *last: int) -> Terms:
-        def blank(*middle: int) -> Any:
-            return jax.ShapeDtypeStruct((runs, rows, *middle, *last), task.lower.dtype)
+    packed: Any
 
-        return Terms(blank(), None if task.limits is None else blank(task.limits.lower.shape[-1]))
+    def __init__(self, batch: Batch) -> None:
+        task, keys = batch[:2]
+        self._dtype, self._copies = task.lower.dtype, len(keys) if task.traits.duplicated else 1
+        self.runs = len(keys) // self._copies
+        # In float64, a hasty CMA-ES rounds unlike the fused loop's.
+        hasty = task.algorithm.compiles_apart and self._dtype == np.float32
+        with step_program(batch) as (found, self.layout):
+            self._step, self.hazards, _ = found.compiled(hasty=hasty)
+            fixed = jax.tree.leaves((task.replace(objective=None), keys))
+            self._fixed = jax.device_put(fixed, devices.local_devices()[0])
+        blank = self.layout.state.read(self.layout.state.zeros())
+        state = stages.first_state(task, len(keys), np).replace(swarm=blank.swarm, rank=blank.rank)
+        self.restore(Snapshot(state, ask_tell.first_cursor(len(keys)), None))
+        self.pause_after(0)
+        self.step()
 
-    slopes = terms(sloped_rows, task.lower.shape[-1]) if sloped_rows else None
-    return Answer(Outputs(terms(rows), slopes), terms(rows).value)
+    def pause_after(self, generations: int) -> None:
+        """Have `step` open no further round once so many generations have ended."""
+        self._until = np.int32(generations)
 
+    def step(self, answer: Buffers | None = None) -> None:
+        """Accept the open round's answer, and go on to the next round or to a pause."""
+        self.run(lambda _: answer or self.layout.answer.zeros(), 1)
 
-def first_cursor(runs: int) -> Cursor:
-    zero, everyone = np.int32(0), np.ones(runs, bool)
-    return Cursor(np.int32(FIRST), np.False_, zero, zero, everyone, everyone)
+    def run(self, answer: Callable[[Buffers], Buffers], rounds: int) -> None:
+        """Take so many steps, and wait only for the last. After a pause they change nothing."""
+        state, opened = self.packed
+        with using_dtype(self._dtype), own_settings():
+            for _ in range(rounds):
+                leaves = [*self._fixed, self._until, *state, *opened, *answer(opened)]
+                state, opened = self._step(leaves)
+        opened[0].block_until_ready()
+        self.packed = state, opened
 
+    def request(self) -> Request:
+        return self.layout.request.read(self.packed[1])
 
-@jax.tree_util.register_static
-class _Static(int):
-    pass
+    def points(self, request: Request) -> tuple[Any, Any]:
+        """Return the points that count, in float64, and the words of their keys if noisy."""
+        counted = request.counted[: self.runs]
+        noise = None if request.noise is None else request.noise[: self.runs][counted]
+        return request.points[: self.runs][counted].astype(np.float64, copy=False), noise
 
+    def tell(
+        self, request: Request, values: Any, constraints: Any, skipped: Any = 0, slopes: Any = None
+    ) -> None:
+        """Step with the values of those points, and with any constraints and slopes."""
+        buffers, counted = self.layout.answer.zeros(), request.counted
+        (terms, sloped), left_out = self.layout.answer.views(buffers)
+        with np.errstate(over="ignore"):
+            terms.value[counted] = np.tile(values, self._copies)
+            if slopes is not None:
+                rows = counted[:, : sloped.value.shape[1]]
+                sloped.value[rows] = np.tile(slopes, (self._copies, 1))
+            if terms.constraints is not None:
+                # A violation that is too small for the precision is still one.
+                least = np.finfo(self._dtype).tiny
+                constraints = np.sign(constraints) * np.maximum(np.abs(constraints), least)
+                terms.constraints[counted] = np.tile(constraints, (self._copies, 1))
+        if np.any(skipped):
+            left_out[counted] = np.tile(skipped, self._copies)
+        self.step(buffers)
 
-@functools.partial(jax.jit, inline=True)  # one trace serves `layout_of` and `step`
-def _open(
-    index: int, task: Task, state: State, keys: Array, active: Array, repetition: Array
-) -> Round:
-    return open_round(_phases(task)[index], task, state, keys, active, repetition)
+    @property
+    def state(self) -> State:
+        return self.layout.state.read(self.packed[0])
 
+    def snapshot(self) -> Snapshot:
+        cursor = self.request().cursor
+        pending = self.round_at(cursor.phase) if cursor.waiting else None
+        return Snapshot(self.state, cursor, pending)
 
-def split(
-    rows: int, pending: Round, cursor: Cursor, wanted: Wants = Wants.VALUES, xp: Any = jnp
-) -> tuple[Request, Round]:
-    """Part a round into the request, and the rest that only its own phase can read."""
-    shared = pending.points, pending.noise, pending.counted
-    points, noise, counted = jax.tree.map(lambda own: pad_rows(own, rows, xp), shared)
-    rest = pending._replace(points=None, noise=None, counted=None)  # type: ignore[arg-type]
-    return Request(cursor, points, noise, counted, xp.int32(wanted)), rest
+    def round_at(self, phase: int) -> Round:
+        """Read the open round as one of this phase. In another phase, only its shapes are right."""
+        return ask_tell.joined(*self.layout.rounds[phase - FIRST].read(self.packed[1]))
 
+    def restore(self, snapshot: Snapshot) -> None:
+        state, cursor, pending = snapshot
+        if pending is None:
+            opened = self.layout.rounds[0].pack(cursor, np)
+        else:
+            parts = ask_tell.split(self.layout.rows, pending, cursor, xp=np)
+            opened = self.layout.rounds[cursor.phase - FIRST].pack(parts, np)
+        self.packed = self.layout.state.pack(state, np), opened
 
-def pad_rows(array: Any, rows: int, xp: Any) -> Any:
-    """Add rows that do not count. They repeat the last, so that all points lie inside the box."""
-    widths = [(0, 0), (0, rows - array.shape[1])] + [(0, 0)] * (array.ndim - 2)
-    if array.dtype == bool:
-        return xp.pad(array, widths)
-    return xp.where(
-        xp.pad(xp.ones(array.shape, bool), widths), xp.pad(array, widths), array[:, -1:]
-    )
-
-
-def joined(request: Request, rest: Round) -> Round:
-    """Put the two parts of a round together again."""
-    shared = request.points, request.noise, request.counted
-    points, noise, counted = jax.tree.map(lambda own: own[:, : rest.number.shape[1]], shared)
-    return rest._replace(points=points, noise=noise, counted=counted)
-
-
-def step(
-    layout: Layout, task: Task, keys: Array, until: Array, packed: Any, answer: Buffers
-) -> tuple[Buffers, Buffers]:
-    """Accept the open round, and open the next. Once `until` generations have ended, pause."""
-    phases = _phases(task)
-    state, cursor = layout.state.unpack(packed[0]), layout.request.unpack(packed[1]).cursor
-
-    def accept(index: int, state: State) -> State:
-        pending = joined(*layout.rounds[index].unpack(packed[1]))
-        return _accept(index, task, state, pending, layout.answer.unpack(answer), cursor.repetition)
-
-    accepts = [functools.partial(accept, index) for index in range(len(phases))]
-    state = lax.switch(_branch(cursor, len(phases)), [*accepts, lambda state: state], state)
-    cursor = tree_where(cursor.waiting, _after_round(phases, cursor), cursor)
-    state, cursor = _find_round(task, keys, until, state, cursor)
-
-    def propose(index: int) -> Buffers:
-        pending = _open(_Static(index), task, state, keys, cursor.active, cursor.repetition)
-        wanted = wants(phases[index], task)
-        return layout.rounds[index].pack(split(layout.rows, pending, cursor, wanted))
-
-    def pause() -> Buffers:
-        return layout.rounds[0].pack(cursor)
-
-    proposes = [functools.partial(propose, index) for index in range(len(phases))]
-    return layout.state.pack(state), lax.switch(_branch(cursor, len(phases)), [*proposes, pause])
-
-
-def _branch(cursor: Cursor, count: int) -> Array:
-    return jnp.where(cursor.waiting, cursor.phase - FIRST, count)
-
-
-def _accept(
-    index: int, task: Task, state: State, pending: Round, answer: Answer, repetition: Array
-) -> State:
-    phase, rows = _phases(task)[index], pending.points.shape[1]
-    (terms, slopes), skipped = jax.tree.map(lambda own: own[:, :rows], answer)
-    outputs = Outputs(terms, slopes if wants(phase, task) else None)
-    pending = pending._replace(counted=pending.counted & (skipped == 0))
-    if index == 0:
-        return stages.accept_first(task, state, pending, outputs)
-    return stages.accept_round(phase, task, state, pending, outputs, repetition)
-
-
-def _after_round(phases: list[Phase], cursor: Cursor) -> Cursor:
-    repeats = np.array([phase.repeat_while is not None for phase in phases])
-    again = cursor._replace(repetition=cursor.repetition + 1)
-    onward = cursor._replace(
-        phase=jnp.where(cursor.phase == FIRST, BETWEEN, cursor.phase + 1),
-        repetition=0,
-        active=cursor.takes_part,
-    )
-    stays = jnp.any(repeats & (np.arange(len(phases)) + FIRST == cursor.phase))
-    return tree_where(stays, again, onward)._replace(waiting=jnp.array(False))
-
-
-def _find_round(task: Task, keys: Array, until: Array, *start: Any) -> tuple[State, Cursor]:
-    """Go on to the next round that some run takes part in, ending and beginning generations."""
-
-    def goes_on(carry: tuple[State, Cursor]) -> Array:
-        state, cursor = carry
-        rests = state.done.all() | (cursor.generations >= until)
-        return ~cursor.waiting & ~((cursor.phase == BETWEEN) & rests)
-
-    def begin(state: State, cursor: Cursor) -> tuple[State, Cursor]:
-        fresh = cursor._replace(phase=jnp.int32(0), active=~state.done, takes_part=~state.done)
-        return stages.begin_generation(task, state, keys), fresh
-
-    def look(carry: tuple[State, Cursor]) -> tuple[State, Cursor]:
-        state, cursor = lax.cond(carry[1].phase == BETWEEN, begin, lambda *same: same, *carry)
-        found = cursor._replace(phase=BETWEEN, generations=cursor.generations + 1, repetition=0)
-        for number, phase in reversed(list(enumerate(_phases(task), FIRST))):
-            here = cursor.phase == number
-            repetition = jnp.where(here, cursor.repetition, 0)
-            active = jnp.where(here, cursor.active, cursor.takes_part & (cursor.phase < number))
-            active &= stages.wants_round(phase, task, state, repetition)
-            own = cursor._replace(phase=number, waiting=True, repetition=repetition, active=active)
-            found = tree_where(active.any(), own, found)
-        found = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), found, cursor)
-        return stages.end_generation(task, state, cursor.takes_part & ~found.waiting), found
-
-    return lax.while_loop(goes_on, look, start)
+    def resume(self, leaves: StateLeaves) -> None:
+        """Go on from a state between generations."""
+        state = unflatten_like(self.state, leaves)
+        cursor = ask_tell.first_cursor(len(state.done))._replace(phase=np.int32(BETWEEN))
+        self.restore(Snapshot(state, cursor, None))

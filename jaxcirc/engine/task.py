@@ -1,5 +1,6 @@
 """Everything that stays fixed while a batch of runs goes on."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.compiler import MIN_RUNS
 from jaxcirc.runtime.precision import default_dtype
+from jaxcirc.runtime.settings import own_settings
 from jaxcirc.runtime.tracing import is_traced
 
 MAX_BUDGET = 2_000_000_000  # counters are int32
@@ -40,12 +42,11 @@ class Traits(NamedTuple):
     host: bool
     by_differences: bool  # where gradients come from
     constraints: int = 0  # how many are known one by one
+    code: Any = None  # from `algorithm_code.code_of`
     duplicated: bool = False  # a lone run fills the batch with its copies
-    devices: int = 1  # that divide the runs among them
     widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop
     block: int | None = None  # rows in every call of the objective, which is then compiled once
-    stepwise: bool = False  # the objective is compiled apart from the search
 
 
 class Patience(NamedTuple):
@@ -81,32 +82,20 @@ class Task(Pytree):
 
 
 class Batch(NamedTuple):
+    """Runs that one program makes together. Some may repeat, to fill it."""
+
     task: Task
     keys: Any  # words (run, 2)
+    runs: Sequence[tuple[int, int]] = ()  # each one's cell in a plan, and its key's place there
+    devices: int = 1  # that divide the runs among them
+    is_split: bool = False  # the objective is not part of the search's program
 
 
-def duplicate_lone_run(task: Task, keys: Any) -> Batch:
+def make_batch(task: Task, keys: Any, runs: Sequence[tuple[int, int]] = ()) -> Batch:
     """Copy a lone run up to `MIN_RUNS`. Only the first copy is evaluated."""
     if len(keys) > 1:
-        return Batch(task, keys)
-    return Batch(task.with_traits(duplicated=True), np.repeat(keys, MIN_RUNS, 0))
-
-
-def per_run_leaves(task: Task, *arguments: Any) -> tuple[Any, ...]:
-    """Flag the leaves of a program's arguments that have a row for each run."""
-
-    def has_rows(leaf: Any) -> bool:
-        return np.ndim(leaf) > 0 and len(leaf) > 1
-
-    own = {field: jax.tree.map(has_rows, getattr(task, field)) for field in PER_RUN}
-    shared = jax.tree.map(lambda _: False, task)
-    return shared.replace(**own), *jax.tree.map(has_rows, arguments)
-
-
-def describe(task: Task, keys: Any) -> tuple[Any, ...]:
-    """All that decides a batch's program: its structure, and the types of its leaves."""
-    leaves, structure = jax.tree.flatten((task, keys))
-    return structure, *((own.shape, own.dtype, own.weak_type) for own in map(jax.typeof, leaves))
+        return Batch(task, keys, runs)
+    return Batch(task.with_traits(duplicated=True), keys.repeat(MIN_RUNS, 0), [*runs] * MIN_RUNS)
 
 
 def checked_budget(budget: Any, dim: int) -> int:
@@ -115,6 +104,7 @@ def checked_budget(budget: Any, dim: int) -> int:
     return whole_number("budget", budget, 1, MAX_BUDGET)
 
 
+@own_settings()
 def make_task(
     algorithm: Algorithm,
     problem: Problem,

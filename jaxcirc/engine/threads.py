@@ -1,47 +1,50 @@
 """Running several batches at once, on all cores, with progress and Ctrl-C."""
 
 import concurrent.futures
-import math
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
+from functools import partial
 
 import jax
 
 from jaxcirc.engine import driver
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
-from jaxcirc.engine.state import State, StateLeaves, is_done
+from jaxcirc.engine.state import State, StateLeaves
 from jaxcirc.engine.task import Batch
-from jaxcirc.runtime import devices
+from jaxcirc.runtime.settings import with_callers_settings
+
+Watch = Callable[[int, State], object]
 
 
 def run_all(
     batches: Sequence[Batch],
     progress: Progress,
-    threads: int | None = None,
-    saved: Mapping[int, StateLeaves] | None = None,
-    watch: Callable[[int, State], None] = lambda *_: None,
-    seconds: float = math.inf,
+    threads: int,
+    saved: Mapping[int, StateLeaves],
+    watch: Watch,
+    pace: Pace | None = None,
+    salvage: Watch = lambda *_: None,
 ) -> Generator[tuple[int, State, float], None, None]:
-    """Run the batches on a pool of threads, and yield each one's index, last state and seconds.
+    """Drive the batches on a pool of threads, and yield each one's index, last state and seconds.
 
-    `watch` sees the states on the way. An objective on the host stays on the caller's thread: it
-    may not be safe on another.
+    What calls the user's Python stays on the caller's thread: it may not be safe on another.
     """
-    cancelled = threading.Event()
-    threads = min(threads or devices.thread_count(), len(batches))
+    cancelled, pace, threads = threading.Event(), pace or Pace(), min(threads, len(batches))
+    pace.one_core = threads > 1
 
-    @devices.with_callers_settings
+    def see(index: int, state: State) -> object:
+        progress.note(index, state)
+        return cancelled.is_set() or watch(index, state)
+
+    @with_callers_settings
     def work(index: int) -> tuple[int, State, float]:
-        pace = Pace(one_core=threads > 1, seconds=seconds)
-        states = driver.generations(*batches[index], (saved or {}).get(index), pace)
-        for state in progress.follow(index, states):
-            if cancelled.is_set() or is_done(state):
-                break
-            watch(index, state)
-        return index, jax.device_get(state), pace.spent
+        progress.begin(index)
+        given = partial(see, index), pace, saved.get(index), partial(salvage, index)
+        state, seconds = driver.drive(batches[index], *given)
+        return index, jax.device_get(state), seconds
 
-    here = [i for i, batch in enumerate(batches) if batch.task.traits.host]
+    here = [i for i, batch in enumerate(batches) if batch.task.traits.host or pace.one_by_one]
     for index in here:
         yield work(index)
     pool, pending = concurrent.futures.ThreadPoolExecutor(threads or 1, "jaxcirc"), {}

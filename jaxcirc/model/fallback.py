@@ -1,16 +1,14 @@
 """Running a function on the host because JAX could not trace it."""
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from jaxcirc.model.call import Call
 from jaxcirc.model.host_objective import Evaluation, HostObjective
-from jaxcirc.model.objective import Objective
-from jaxcirc.model.traced_objective import UntraceableError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +26,8 @@ class Fallback(HostObjective):
         except TypeError as error:
             if self.untold and "missing" in str(error) and not self.call.noisy:
                 error.add_note("If fun takes a key after x, pass noisy=True.")
+            if self.untold and re.search("pandas|xarray|Series", str(error)):
+                error.add_note("JAX takes no Series; pass it in args, or use its to_numpy().")
             raise
         except AttributeError as error:
             # Only JAX's arrays have `at`, so this function's fault is the one that the trace found.
@@ -45,16 +45,3 @@ def _warn(error: Exception) -> None:
         "the error.",
         stacklevel=1,
     )
-
-
-def check_constant(call: Call, objective: Objective, x: Any) -> None:
-    """Refuse a traced constant that is not the function's value at a real `x`.
-
-    A `try` around a function's body also catches JAX's errors, and only its penalty is traced.
-    """
-    noise: Any = np.zeros((1, 2), np.uint32) if call.noisy else None
-    constant = objective(x[None], noise).value
-    plain = HostObjective(dataclasses.replace(call, constraints=()))
-    value = next(plain.evaluations(x[None].astype(float), noise)).values
-    if not np.allclose(constant, value, atol=0, equal_nan=True):
-        raise UntraceableError from RuntimeError("fun caught an error that JAX raised in it")

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, ParamSpec, Self, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from jaxcirc.common.checks import real_values
 from jaxcirc.model.call import Call, key_arguments
 from jaxcirc.model.constraints import Limits, constraint_values, excess, limits_of
 from jaxcirc.model.residuals import Loss, Residuals, check_size, read_residuals
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class Evaluation(NamedTuple):
@@ -129,6 +132,22 @@ class HostObjective:
         return values.ravel()
 
 
+def passing_stop_iteration(function: Callable[P, T]) -> Callable[P, T]:
+    """Let a user's StopIteration reach the caller. It crosses generators as a RuntimeError."""
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return function(*arguments, **keywords)
+        except RuntimeError as carrier:
+            if not isinstance(error := carrier.__cause__, StopIteration):
+                raise
+            vars(error).update(vars(carrier))  # its notes, and any partial result
+        raise error
+
+    return call
+
+
 def _one_value(
     fun: Callable[..., Any], args: tuple[Any, ...], loss: Loss | None, job: tuple[Any, ...]
 ) -> float | Residuals:
@@ -140,10 +159,12 @@ def _one_value(
         if isinstance(value, float):
             return value
         value = real_values("fun", value)
-    except Exception:
-        if feasible:
-            raise
-        return np.nan  # the constraints may be what keeps a point inside fun's domain
+    except Exception as error:
+        if not feasible:
+            return np.nan  # the constraints may be what keeps a point inside fun's domain
+        if isinstance(error, StopIteration):  # a `map` would take it for the end of its values
+            raise RuntimeError("fun raised StopIteration") from error
+        raise
     if value.size != 1:
         raise ValueError(
             f"fun must return a scalar for one point, got shape {value.shape}; reduce it, or pass "

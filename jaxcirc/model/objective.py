@@ -13,7 +13,7 @@ from jaxcirc.model.constraints import Limits, excess
 from jaxcirc.model.feasibility import feasibility_score
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.runtime.loops import fusion_barrier
-from jaxcirc.runtime.tracing import abstract
+from jaxcirc.runtime.programs import Static, program, tuned_jit
 
 Kernel = Callable[..., Any]
 NO_DERIVATIVE = (NotImplementedError, TypeError, ValueError)  # what JAX raises where it has none
@@ -40,6 +40,7 @@ class Objective(Pytree):
     by_columns: bool = static_field(default=False)
     limits: Limits | None = None
     lanes: int = static_field(default=1)
+    token: Any = static_field(default=None)  # any other object keeps its programs to itself
 
     def __call__(self, points: Array, noise: Array | None = None) -> Terms:
         shape, count = points.shape[:-1], math.prod(points.shape[:-1])
@@ -65,6 +66,9 @@ class Objective(Pytree):
         return jax.tree.map(lambda table: table.astype(dtype), self)
 
 
+terms_at = tuned_jit(Objective.__call__)
+
+
 def _as_terms(found: Any) -> Terms:
     return found._replace(residuals=None) if isinstance(found, Terms) else Terms(found)
 
@@ -81,17 +85,14 @@ def score_of(terms: Terms, limits: Any) -> Array:
     return feasibility_score(terms.value, excesses.sum(axis=-1))
 
 
-def is_differentiable(objective: Objective, point: Any, noise: Any, mode: Any = jax.jacrev) -> bool:
+def is_differentiable(objective: Objective, point: Any, noise: Any, forward: bool = False) -> bool:
     """Reverse mode refuses `while_loop`, forward mode `custom_vjp`, and both refuse callbacks."""
-    leaves, structure = jax.tree.flatten((objective, point, noise))
-    return _is_differentiable(structure, tuple(map(abstract, leaves)), mode)
+    return program(_has_derivative, Static(forward), objective, point, noise).finding()
 
 
-@functools.lru_cache(maxsize=64)
-def _is_differentiable(structure: Any, leaves: tuple[Any, ...], mode: Any) -> bool:
+def _has_derivative(forward: int, *arguments: Any) -> bool:
     try:
-        jacobian = mode(Objective.__call__, argnums=1)
-        jax.eval_shape(jacobian, *structure.unflatten(leaves))
+        jax.eval_shape((jax.jacfwd if forward else jax.jacrev)(Objective.__call__, 1), *arguments)
     except NO_DERIVATIVE:
         return False
     return True

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,18 +15,19 @@ from jaxcirc.common.keys import key_words
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.box import Box, as_box, flatten_inside, layout_of
 from jaxcirc.model.call import Call, as_arguments, key_arguments
-from jaxcirc.model.fallback import Fallback, check_constant
+from jaxcirc.model.fallback import Fallback
 from jaxcirc.model.feasibility import value_of_score
-from jaxcirc.model.host_objective import HostObjective
+from jaxcirc.model.host_objective import HostObjective, passing_stop_iteration
 from jaxcirc.model.objective import Objective, score_of
 from jaxcirc.model.options import Options
+from jaxcirc.model.trace_check import check_trace
 from jaxcirc.model.traced_objective import (
     UntraceableError,
     error_for_the_user,
-    ignores_x,
+    for_any_derivative,
     user_objective,
 )
-from jaxcirc.runtime.compiler import OBJECTIVES, tuned_jit
+from jaxcirc.runtime.programs import tuned_jit
 from jaxcirc.runtime.tracing import inside_jit, is_traced
 
 
@@ -69,6 +69,7 @@ class Problem:
         self._x_opt = _read_only(x_opt)
         self._bias = 0.0
         self._defined_outside_box = False
+        self._is_built_in = False
         self._set_options(
             Options().updated(
                 self._box,
@@ -144,23 +145,27 @@ class Problem:
         objective = objective_of(self if is_traced(x) else settled(self, dtype), dtype)
         if isinstance(objective, HostObjective):
             return _on_host(objective, np.asarray(points, float), noise)
+        if is_traced((objective, x)):
+            objective = for_any_derivative(objective)
         return _values(objective, points.astype(dtype), noise)
 
     def _objective(self, dtype: Any) -> Any:
         if self._options.host:
             return HostObjective(self._call, self._options.executor)
-        return user_objective(self._call, self.dim, dtype)
+        objective = user_objective(self._call, self.dim, dtype)
+        is_abstract = inside_jit() or is_traced((objective, self.lower, self.upper))
+        point = None if is_abstract else lambda: inner_point(self).astype(dtype)
+        check_trace(self._call, objective, point)
+        return objective
 
 
-terms_at = tuned_jit(Objective.__call__, programs=OBJECTIVES)
-
-
-@functools.partial(tuned_jit, programs=OBJECTIVES)
+@tuned_jit
 def _values(objective: Objective, points: Array, noise: Array | None) -> Array:
     scores = score_of(objective(points, noise), objective.limits)
     return scores if objective.limits is None else value_of_score(scores)
 
 
+@passing_stop_iteration
 def _on_host(objective: HostObjective, points: Any, noise: Any) -> Any:
     rows = points.reshape(-1, points.shape[-1])
     values, noise = np.empty(len(rows)), None if noise is None else noise.reshape(-1, 2)
@@ -179,7 +184,7 @@ class Benchmark(Problem):
     def __init__(
         self,
         name: str,
-        objective: Callable[[Any], Objective],
+        objective: Callable[..., Objective],
         box: Box,
         *,
         f_opt: float | None,
@@ -192,6 +197,7 @@ class Benchmark(Problem):
         self._x_opt = _read_only(x_opt)
         self._bias = bias
         self._defined_outside_box = defined_outside_box
+        self._is_built_in = True
         self._options = dataclasses.replace(options or self._options, host=False)
 
     def _objective(self, dtype: Any) -> Objective:
@@ -220,21 +226,14 @@ def settled(problem: Problem, dtype: Any) -> Problem:
     if problem._settled is not None:
         return problem
     own, host, dtype = copy.copy(problem), problem._options.host, np.dtype(dtype)
+    is_abstract = inside_jit() or is_traced((problem._args, problem.lower, problem.upper))
     try:
-        own._settled = objective_of(problem, dtype) if host is not None else _traced(problem, dtype)
+        may_fall_back = host is None and not is_abstract
+        own._settled = problem._objective(dtype) if may_fall_back else objective_of(problem, dtype)
     except UntraceableError as failure:
         own._settled, host = Fallback(own._call, untold=[error_for_the_user(failure)]), True
     own._options = dataclasses.replace(own._options, host=bool(host))
     return own
-
-
-def _traced(problem: Problem, dtype: Any) -> Objective:
-    if inside_jit() or is_traced((problem._args, problem.lower, problem.upper)):
-        return objective_of(problem, dtype)  # there is no host to fall back on
-    objective = problem._objective(dtype)
-    if ignores_x(objective) and not is_traced(objective):
-        check_constant(problem._call, objective, inner_point(problem).astype(dtype))
-    return objective
 
 
 def inner_point(problem: Problem) -> Any:
@@ -259,18 +258,26 @@ def with_options(problem: Problem, **given: Any) -> Problem:
         if asked.noisy or asked.vectorized:
             raise ValueError(f"noisy and vectorized describe your own fun, not {problem.name}")
         if asked.host or asked.constraints:
-            fun = jax.jit(problem) if asked.host else problem
-            problem = Problem(fun, problem._box, name=problem.name, f_opt=problem.f_opt)
+            inner = with_options(problem, equality_tolerance=given.get("equality_tolerance"))
+            fun, noisy = jax.jit(inner) if asked.host else inner, inner._options.noisy
+            problem = Problem(fun, inner._box, name=inner.name, f_opt=inner.f_opt, noisy=noisy)
     changed, old = copy.copy(problem), problem._options
     changed._set_options(new := old.updated(problem._box, **given))
     retuned = new.equality_tolerance != old.equality_tolerance
     if asked.constraints or new.is_integer is not old.is_integer or retuned:
         changed._f_opt = changed._x_opt = None
+    changed._is_built_in &= not asked.constraints
     return changed
 
 
-def function_of(problem: Problem) -> Any:
-    return problem._fun
+def is_built_in(problem: Problem) -> bool:
+    """Whether it holds no code and no data of the user's."""
+    return problem._is_built_in
+
+
+def as_built_in(problem: Problem, built_in: bool = True) -> Problem:
+    problem._is_built_in = built_in
+    return problem
 
 
 def box_of(problem: Problem) -> Box:

@@ -1,25 +1,36 @@
 """A user's functions as an `Objective`, traced anew for every call."""
 
-import contextlib
 import dataclasses
 import functools
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.common.checks import from_other_library, unmasked
+from jaxcirc.common.checks import unmasked
+from jaxcirc.model.arguments import argument_leaves, is_data
 from jaxcirc.model.call import Call, key_arguments
+from jaxcirc.model.constant_indices import check_indices
 from jaxcirc.model.constraints import constraint_values, limits_of
+from jaxcirc.model.data_precision import DataPrecision, judge_data
 from jaxcirc.model.objective import Kernel, Objective, Terms
 from jaxcirc.model.residuals import read_residuals
 from jaxcirc.runtime.hoisting import Code, trace_afresh
+from jaxcirc.runtime.loops import LANES
+from jaxcirc.runtime.tracing import is_traced
 
 _LARGE_ARRAY = 256
+
+
+class Attempt(NamedTuple):
+    """A way to give a function its `args`."""
+
+    as_arrays: bool  # lists and Series, which may then mean something else to it
+    traces_args: bool  # if not, it may use NumPy or an `if` on them
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +39,9 @@ class UserKernel:
 
     code: Code
     source: Any = dataclasses.field(compare=False)  # weak, since programs outlive their data
+    attempt: Attempt = dataclasses.field(compare=False)
+    precision: DataPrecision = dataclasses.field(compare=False)
+    gave_a_constant: bool = dataclasses.field(compare=False)  # one of the functions did
 
     def __call__(self, x: Array, data: Any, *noise: Array) -> Terms:
         hoisted, args = data
@@ -36,17 +50,23 @@ class UserKernel:
     def __reduce__(self) -> tuple[Any, ...]:
         # Equations cannot be pickled, so a Dask worker traces the functions again.
         call, *arguments = self.source
-        return _kernel_of, (call(), *arguments)
+        return _kernel_of, (call(), *arguments, self.attempt)
 
 
-def ignores_x(objective: Any) -> bool:
-    kernel = getattr(objective, "kernel", None)
-    return isinstance(kernel, UserKernel) and kernel.code.first_output_is_constant()
+def user_kernel(objective: Any) -> UserKernel | None:
+    """The user's functions in an objective, also beneath shifts and rotations."""
+    kernel: Any = getattr(objective, "kernel", None)
+    while hasattr(kernel, "inner"):
+        kernel = kernel.inner
+    return kernel if isinstance(kernel, UserKernel) else None
 
 
-def calls_back(objective: Any) -> bool:
-    kernel = getattr(objective, "kernel", None)
-    return isinstance(kernel, UserKernel) and kernel.code.calls_back()
+def for_any_derivative(objective: Objective) -> Objective:
+    """Keep the objective's programs to itself, if another's derivatives could pass for its own."""
+    kernel = user_kernel(objective)
+    return (
+        objective.replace(token=object()) if kernel and kernel.code.has_custom_rules else objective
+    )
 
 
 def _kernel_of(*arguments: Any) -> Kernel:
@@ -59,39 +79,37 @@ class UntraceableError(TypeError):
 
 def user_objective(call: Call, dim: int, dtype: Any) -> Objective:
     """Trace the call as it is now. All the arrays and floats that it reads become data."""
-    try:
-        return _traced(call, dim, dtype, True)
-    except UntraceableError:
-        if not any(map(_is_data, _argument_leaves(call)[0])):
-            raise
-        with contextlib.suppress(UntraceableError):
-            return _traced(call, dim, dtype, False)  # it may use NumPy or an `if` on its args alone
-        raise
+    failures, data_so_far = [], -1
+    for as_arrays in (False, True):
+        data = sum(map(is_data, argument_leaves(call, as_arrays)[0]))
+        for traces_args in [True, False][: (data > data_so_far) * (1 + (data > 0))]:
+            try:
+                return _traced(call, dim, dtype, Attempt(as_arrays, traces_args))
+            except UntraceableError as failure:
+                failures.append(failure)
+        data_so_far = data
+    raise failures[0]
 
 
-def _argument_leaves(call: Call) -> tuple[list[Any], Any]:
-    leaves, structure = jax.tree.flatten((call.args, [own.args for own in call.constraints]))
-    return [from_other_library(leaf) for leaf in leaves], structure
-
-
-def _is_data(leaf: Any) -> bool:
-    if isinstance(leaf, np.ndarray):
-        return leaf.dtype.kind in "biufc" and not isinstance(leaf, np.ma.MaskedArray)
-    return isinstance(leaf, jax.Array | float | np.floating)
-
-
-def _traced(call: Call, dim: int, dtype: Any, traces_args: bool) -> Objective:
-    leaves, structure = _argument_leaves(call)
+def _traced(call: Call, dim: int, dtype: Any, attempt: Attempt) -> Objective:
+    leaves, structure = argument_leaves(call, attempt.as_arrays)
     # JAX remembers its conversion of a NumPy array by identity, so it gets a copy.
-    data = [_copy(leaf) if traces_args and _is_data(leaf) else None for leaf in leaves]
-    fun = _without_jit(call.fun) if all(own is not None for own in data) else call.fun
+    data = [_copy(leaf) if attempt.traces_args and is_data(leaf) else None for leaf in leaves]
     sizes: list[int] = []
+    traced: list[bool] = []
+    types: list[Any] = []
+
+    def called(fun: Callable[..., Any], *arguments: Any) -> Any:
+        returned = _guarded(fun, *arguments)
+        traced.append(is_traced(returned))
+        types.extend(getattr(leaf, "dtype", None) for leaf in jax.tree.leaves(returned))
+        return returned
 
     def terms(x: Array, data: list[Any], noise: Array | None = None) -> Terms:
         given = [other if own is None else own for own, other in zip(data, leaves, strict=True)]
         args, others = structure.unflatten(given)
         keys = key_arguments(noise[None] if call.vectorized and noise is not None else noise)
-        returned = _guarded(fun, call.point(x), *keys, *args)
+        returned = called(call.fun, call.point(x), *keys, *args)
         if call.loss is None:
             found = Terms(_one_real_number(returned).astype(x.dtype))
         else:
@@ -100,7 +118,7 @@ def _traced(call: Call, dim: int, dtype: Any, traces_args: bool) -> Objective:
         if not call.constraints:
             return found
         constraints = [
-            own._replace(fun=own.fun and functools.partial(_guarded, own.fun), args=other)
+            own._replace(fun=own.fun and functools.partial(called, own.fun), args=other)
             for own, other in zip(call.constraints, others, strict=True)
         ]
         values = constraint_values(constraints, x, lambda: call.point(x), jnp)
@@ -108,25 +126,21 @@ def _traced(call: Call, dim: int, dtype: Any, traces_args: bool) -> Objective:
         return found._replace(constraints=jnp.concatenate(values).astype(x.dtype))
 
     noise = [jax.ShapeDtypeStruct((2,), np.uint32)] * call.noisy
-    code, hoisted = trace_afresh(terms, jax.ShapeDtypeStruct((dim,), dtype), data, *noise)
+    inputs = jax.ShapeDtypeStruct((dim,), dtype), data, *noise
+    code, hoisted, read = trace_afresh(terms, *inputs)
+    check_indices(code.jaxpr, [*jax.tree.leaves(inputs), *hoisted[0]])
+    given = [own for own in leaves if is_data(own) and isinstance(own, np.ndarray | np.generic)]
+    given += read * (dtype == np.float32)  # in float64, JAX's own constants are among them
+    precision = judge_data(given, hoisted[0], types[0])
+    kernel = UserKernel(code, (weakref.ref(call), dim, dtype), attempt, precision, not all(traced))
     limits = limits_of(call.constraints, sizes, call.equality_tolerance) if sizes else None
-    kernel = UserKernel(code, (weakref.ref(call), dim, dtype, traces_args))
     # XLA vectorizes a small function over its points, and a large one over its own arrays.
-    lanes = 1 if code.calls_back() else 8 if code.largest_array() < _LARGE_ARRAY else 2
+    lanes = 1 if code.calls_back() else LANES if code.largest_array() < _LARGE_ARRAY else 2
     return Objective(kernel, (hoisted, data), limits=limits, lanes=lanes)
 
 
 def _copy(leaf: Any) -> Any:
     return leaf.copy() if isinstance(leaf, np.ndarray) else leaf
-
-
-def _without_jit(fun: Any) -> Any:
-    """A jitted function would hold on to JAX's conversions of the NumPy arrays that it reads."""
-    return (
-        fun.__wrapped__
-        if isinstance(fun, jax.stages.Wrapped) and hasattr(fun, "__wrapped__")
-        else fun
-    )
 
 
 def _guarded(fun: Callable[..., Any], *arguments: Any) -> Any:

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxcirc.operators.elementary import dot, log
 from jaxcirc.runtime.linalg import cholesky, solve_lower
+from jaxcirc.runtime.loops import fusion_barrier
 
 
 class Gaussian(NamedTuple):
@@ -70,7 +71,8 @@ def adapt(
 
     sigma_path = cumulated(g.sigma_path, r.c_sigma, mean_z)  # (43)
     expected = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-    length = jnp.sqrt(jnp.sum(sigma_path**2)) / expected
+    # Fused into the sum, the squares would be rounded in a way that depends on the batch size.
+    length = jnp.sqrt(jnp.sum(fusion_barrier(sigma_path**2))) / expected
     sigma = g.sigma * jnp.exp(jnp.minimum(r.c_sigma / r.damping * (length - 1), 1))  # (44)
 
     warmed = jnp.sqrt(1 - (1 - r.c_sigma) ** (2 * (g.age + 1)))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxcirc.model.box import Box
-from jaxcirc.model.problem import Problem
+from jaxcirc.model.problem import Problem, as_built_in
 
 Formula = Callable[[Any], Any]
 
@@ -27,7 +27,7 @@ class Formulation(NamedTuple):
         constraints: list[Any] = [self.inequalities] if self.inequalities else []
         if self.equalities:
             constraints.append({"type": "eq", "fun": self.equalities})
-        return Problem(
+        problem = Problem(
             self.objective,
             box,
             constraints=constraints,
@@ -37,6 +37,7 @@ class Formulation(NamedTuple):
             f_opt=f_opt,
             x_opt=self.x_opt,
         )
+        return as_built_in(problem)
 
 
 def namespace(x: Any) -> Any:

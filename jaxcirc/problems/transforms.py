@@ -14,11 +14,14 @@ from jaxcirc.model.objective import Kernel, Objective
 from jaxcirc.model.problem import (
     Benchmark,
     Problem,
+    as_built_in,
     bias_of,
     box_of,
     defined_outside_box,
+    is_built_in,
     objective_of,
     options_of,
+    with_options,
 )
 from jaxcirc.operators.elementary import dot
 
@@ -94,17 +97,29 @@ class _MovedKernel:
         return self.inner(z, inner_data, *noise)
 
 
+class _Moved(Benchmark):
+    """A moved problem, which hands its tolerance on to the problem beneath."""
+
+    def _objective(self, dtype: Any) -> Objective:
+        return self._fun(dtype, self._options.equality_tolerance)
+
+
 def _transform(
     problem: Problem, name: str, new_pivot: Any, matrix: Any, wrap: bool, keeps_minimum: bool
 ) -> Problem:
-    def objective(dtype: Any) -> Objective:
-        inner = objective_of(problem, dtype)
+    # A kernel refers to its problem only weakly.
+    by_tolerance = {options_of(problem).equality_tolerance: problem}
+
+    def objective(dtype: Any, tolerance: float) -> Objective:
+        if tolerance not in by_tolerance:
+            by_tolerance[tolerance] = with_options(problem, equality_tolerance=tolerance)
+        inner = objective_of(by_tolerance[tolerance], dtype)
         tables = (new_pivot, matrix, _pivot(problem))
         move = [None if table is None else table.astype(dtype) for table in tables]
         data = inner.data, (*move, *rounded_bounds(box_of(problem), dtype))
-        return Objective(_MovedKernel(inner.kernel, wrap), data, limits=inner.limits)
+        return inner.replace(kernel=_MovedKernel(inner.kernel, wrap), data=data, by_columns=False)
 
-    return Benchmark(
+    moved = _Moved(
         name,
         objective,
         box_of(problem),
@@ -114,3 +129,4 @@ def _transform(
         defined_outside_box=not wrap,
         options=options_of(problem),
     )
+    return as_built_in(moved, is_built_in(problem))

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import numbers
 import operator
 from typing import Any, ClassVar, dataclass_transform
 
@@ -137,14 +136,6 @@ def parameters_of(item: Configurable) -> dict[str, Any]:
     """List all parameters. A part appears by its name, and its own as `part.parameter`."""
     fields = dataclasses.fields(item)
     return _flatten_parts({field.name: getattr(item, field.name) for field in fields})
-
-
-def is_fixed_by_its_name(item: Any) -> bool:
-    """Whether it holds no code but this package's, so that its `repr` says what it does."""
-    if not isinstance(item, Configurable):
-        return item is None or isinstance(item, numbers.Number | str) or hasattr(item, "shape")
-    values = (getattr(item, field.name) for field in dataclasses.fields(item))
-    return type(item).__module__.startswith("jaxcirc.") and all(map(is_fixed_by_its_name, values))
 
 
 def defaults_of(kind: type[Configurable]) -> dict[str, Any]:

@@ -16,8 +16,8 @@ def folder() -> Path | None:
     chosen = os.environ.get("JAXCIRC_CACHE", "")
     if chosen.lower() in ("off", "0", "false") or not jax.config.values[_JAX_SWITCH]:
         return None
-    home = os.environ.get("XDG_CACHE_HOME")
-    path = Path(chosen or Path(home or Path.home() / ".cache", "jaxcirc")).expanduser()
+    home = Path(os.environ.get("XDG_CACHE_HOME", ""))  # by its standard, a relative one is ignored
+    path = Path(chosen or Path(home if home.is_absolute() else "~/.cache", "jaxcirc")).expanduser()
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     check_private(path)
     return path

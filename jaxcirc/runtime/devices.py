@@ -3,13 +3,12 @@
 import contextlib
 import contextvars
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
 
-from jaxcirc.runtime.precision import default_dtype, using_dtype
 from jaxcirc.runtime.tracing import is_traced
 
 _planned_platform = contextvars.ContextVar("planned_platform", default="")
@@ -67,21 +66,6 @@ def preferring_cpu() -> AbstractContextManager[Any]:
 def describe(kind: str, count: int = 1) -> str:
     name = "CPU" if kind == "cpu" else kind
     return name if count == 1 else f"{count} × {name}"
-
-
-def describe_local(count: int) -> str:
-    return describe(local_devices()[0].device_kind, count)
-
-
-def with_callers_settings(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Carry this thread's precision and default device to the thread that calls `function`."""
-    dtype, device = default_dtype(), jax.default_device.value
-
-    def call(*arguments: Any) -> Any:
-        with using_dtype(dtype), jax.default_device(device):
-            return function(*arguments)
-
-    return call
 
 
 def core_count() -> int:

@@ -19,8 +19,12 @@ _ROOT = Path("/")
 _NVIDIA_FILES = ("dev/nvidia[0-9]*", "usr/lib/wsl/lib/nvidia-smi")
 
 
+def has_float64(platform: str) -> bool:
+    return platform.lower() not in _WITHOUT_FLOAT64
+
+
 def check(platform: str, dtype: Any, idle_gpu: str | None) -> None:
-    if np.dtype(dtype) == np.float64 and platform.lower() in _WITHOUT_FLOAT64:
+    if np.dtype(dtype) == np.float64 and not has_float64(platform):
         raise ValueError(
             f"this {platform.upper()} device cannot compute in float64. Pass --dtype float32 "
             '(in Python, dtype="float32"), or set '

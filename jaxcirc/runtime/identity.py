@@ -1,17 +1,18 @@
 """Names for programs that every process spells alike, and finds without tracing."""
 
 import dataclasses
+import hashlib
 import io
 import pickle
 import types
 from typing import Any
 
 # Their code is fixed by their versions. Anything else may be edited between two processes.
-_PACKAGES = {"jaxcirc", "builtins", "copyreg", "functools", "numpy", "jaxlib"}
+_PACKAGES = {"jaxcirc", "builtins", "copyreg", "functools", "numpy", "jax", "jaxlib", "optax"}
 
 
-def identify(description: Any) -> bytes | None:
-    """Spell out data and this package's functions. None if it holds code from anywhere else."""
+def identify(description: Any) -> str | None:
+    """Make a digest of data and of those packages' functions. None if it holds any other code."""
     text = io.BytesIO()
     speller = _Speller(text)
     speller.fast = True  # else equal objects would be spelled unlike identical ones
@@ -19,21 +20,27 @@ def identify(description: Any) -> bytes | None:
         speller.dump(description)
     except Exception:
         return None
-    return text.getvalue()
+    return hashlib.sha256(text.getvalue()).hexdigest()
 
 
 class _Speller(pickle.Pickler):
     """What it writes is only ever hashed."""
 
     def reducer_override(self, item: Any) -> Any:
-        is_code = isinstance(item, type | types.FunctionType)
-        if (item if is_code else type(item)).__module__.partition(".")[0] not in _PACKAGES:
+        is_function = isinstance(item, types.FunctionType)
+        kind = item if isinstance(item, type) else type(item)
+        module = item.__globals__["__name__"] if is_function else kind.__module__
+        if module.partition(".")[0] not in _PACKAGES:
             raise pickle.PicklingError("its code may change")
-        if dataclasses.is_dataclass(item) and not is_code:  # its own pickle may leave fields out
-            return list, ([type(item), vars(item)],)
-        if not isinstance(item, types.FunctionType) or "<" not in item.__qualname__:
-            return NotImplemented
-        # A lambda or a local function is known by its place, and by what it has captured.
-        place = item.__module__, *item.__code__.co_positions()
-        captured = [cell.cell_contents for cell in item.__closure__ or ()]
-        return list, ([place, captured, item.__defaults__, item.__kwdefaults__],)
+        if is_function:  # it is known by its place, and by what it has captured
+            place = module, *item.__code__.co_positions()
+            return list, ([place, captured_by(item), item.__defaults__, item.__kwdefaults__],)
+        if dataclasses.is_dataclass(item) and item is not kind:  # its pickle may leave fields out
+            return list, ([kind, vars(item)],)
+        return NotImplemented
+
+
+def captured_by(function: Any) -> dict[str, Any]:
+    names = getattr(getattr(function, "__code__", None), "co_freevars", ())
+    cells = getattr(function, "__closure__", None) or ()
+    return {name: cell.cell_contents for name, cell in zip(names, cells, strict=True)}

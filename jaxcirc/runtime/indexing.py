@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.settings import own_settings
 
 _FEW_ENTRIES = 8
 
@@ -21,6 +22,7 @@ def batched_as(rule: Callable[..., Any], function: Callable[..., Any]) -> Callab
     custom = jax.custom_batching.custom_vmap(function)
 
     @custom.def_vmap
+    @own_settings()  # a caller's `vmap` may come to this rule later
     def stacked(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
         pairs = zip(arrays, batched, strict=True)
         found = rule(*(a if own else jnp.broadcast_to(a, (size, *a.shape)) for a, own in pairs))

@@ -40,9 +40,3 @@ def peak_bytes(jaxpr: Jaxpr) -> int:
             freed[last_use.get(variable, place)] += size
         live += sum(made.values()) - freed[place]
     return peak
-
-
-def compiled_bytes(program: Any) -> int:
-    """Compile a traced program, and return XLA's own figure for its memory."""
-    size = program.lower().compile().memory_analysis()
-    return size.argument_size_in_bytes + size.output_size_in_bytes + size.temp_size_in_bytes

@@ -11,11 +11,13 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcirc.runtime.devices import on_cpu
 
 T = TypeVar("T")
+LANES = 8  # of a vector register
 _PLAIN_SUM = 32  # XLA splits a longer sum into windows, by a slow kernel
 _BLOCKS = 16
 
@@ -86,3 +88,16 @@ def map_blocks(function: Callable[..., T], inputs: Any, needed: Array, block: in
     )
     blocks = jnp.where(needed, jnp.arange(rows, dtype=jnp.int32) // block + 1, 0).max()
     return lax.fori_loop(0, blocks, one_block, zeros)
+
+
+def map_in_calls_of(size: int, function: Callable[..., T], *inputs: Any) -> T:
+    """Map arrays `(run, row, ...)` by one kernel, so that the batch cannot change the rounding."""
+    if not on_cpu():
+        return function(*inputs)
+    shape = inputs[0].shape[:2]
+    rows = np.minimum(np.arange(-(-math.prod(shape) // size) * size), math.prod(shape) - 1)
+    calls = jax.tree.map(lambda x: lax.collapse(x, 0, 2)[rows.reshape(-1, 1, size)], inputs)
+    found = lax.map(lambda own: function(*own), calls)
+    return jax.tree.map(
+        lambda x: lax.collapse(x, 0, 3)[: math.prod(shape)].reshape(*shape, *x.shape[3:]), found
+    )

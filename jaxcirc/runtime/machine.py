@@ -1,13 +1,12 @@
-"""What a process has for a sweep: devices, threads and memory."""
+"""What a process has for its searches: devices, threads and memory."""
 
 import contextlib
-import importlib.metadata
 import platform
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jaxcirc
 from jaxcirc.runtime import devices, diagnosis
+from jaxcirc.runtime.versions import VERSIONS
 
 CPU_CACHE_BYTES = 1_500_000  # a CPU slows down on a batch whose populations take more
 _RUNTIME_BYTES = 1_500_000_000  # what Python, JAX and the compiler may take of a host's memory
@@ -50,11 +49,7 @@ class Machine(NamedTuple):
 def local_machine() -> Machine:
     local = devices.local_devices()
     environment = {
-        "versions": {
-            "jaxcirc": jaxcirc.__version__,
-            "python": platform.python_version(),
-            **{name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "numpy")},
-        },
+        "versions": dict(VERSIONS),
         "device": {
             "platform": devices.platform(),
             "kind": local[0].device_kind,

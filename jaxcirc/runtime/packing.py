@@ -1,9 +1,10 @@
-"""A pytree as one flat array for each type of number.
+"""A pytree as a few flat arrays.
 
 A call of a compiled program costs a few microseconds for each array that it takes or returns, and
-a state has dozens.
+a state has dozens. So small leaves share one array for each type of number.
 """
 
+import collections
 import math
 from typing import Any, NamedTuple, Self
 
@@ -11,13 +12,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-Buffers = dict[str, Any]
+Name = tuple[str, int]  # a buffer's type, and its number among those of that type
+Buffers = list[Any]
 
 _STORED_AS = {"bool": "int32", "uint32": "int32"}
+_LARGE = 2_000  # entries; XLA joins arrays entry by entry, which costs more than passing this one
 
 
 class Slot(NamedTuple):
-    buffer: str
+    buffer: int
     start: int
     stop: int
     shape: tuple[int, ...]
@@ -25,31 +28,36 @@ class Slot(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """Where each leaf of a tree lies. A tree that begins another has the same places in both."""
+    """Where each leaf of a tree lies, in buffers of the given types and sizes."""
 
     structure: Any
     slots: tuple[Slot, ...]
-    sizes: tuple[tuple[str, int], ...]
+    buffers: tuple[tuple[str, int], ...]
 
     @classmethod
-    def of(cls, tree: Any) -> Self:
-        leaves, structure = jax.tree.flatten(tree)
-        slots: list[Slot] = []
-        sizes: dict[str, int] = {}
-        for leaf in leaves:
-            buffer = _STORED_AS.get(leaf.dtype.name, leaf.dtype.name)
-            start = sizes.get(buffer, 0)
-            sizes[buffer] = start + math.prod(leaf.shape)
-            slots.append(Slot(buffer, start, sizes[buffer], leaf.shape, leaf.dtype))
-        return cls(structure, tuple(slots), tuple(sizes.items()))
+    def of(cls, *trees: Any) -> list[Self]:
+        """Pack each tree into the same buffers. Trees that begin alike have the same places."""
+        sizes: dict[Name, int] = {}
+        packed = []
+        for tree in trees:
+            leaves, structure = jax.tree.flatten(tree)
+            slots, used = [], collections.Counter[Name]()
+            for leaf in leaves:
+                kind, size = _STORED_AS.get(leaf.dtype.name, leaf.dtype.name), math.prod(leaf.shape)
+                name = kind, (size > _LARGE) * (1 + sum(own == kind and n > 0 for own, n in used))
+                start, used[name] = used[name], used[name] + size
+                sizes[name] = max(sizes.get(name, 0), used[name])
+                slots.append(Slot([*sizes].index(name), start, used[name], leaf.shape, leaf.dtype))
+            packed.append((structure, tuple(slots)))
+        return [cls(*own, tuple((k, size) for (k, _), size in sizes.items())) for own in packed]
 
     def pack(self, tree: Any, xp: Any = jnp) -> Buffers:
         """Pack the tree, or only its first leaves. Zeros fill the rest."""
         pairs = list(zip(self.slots, jax.tree.leaves(tree), strict=False))
-        buffers = {}
-        for name, size in self.sizes:
-            parts = [xp.ravel(leaf).astype(name) for slot, leaf in pairs if slot.buffer == name]
-            buffers[name] = xp.concatenate([*parts, np.zeros(size - sum(map(len, parts)), name)])
+        buffers = []
+        for index, (kind, size) in enumerate(self.buffers):
+            parts = [xp.ravel(leaf).astype(kind) for slot, leaf in pairs if slot.buffer == index]
+            buffers.append(xp.concatenate([*parts, xp.zeros(size - sum(map(len, parts)), kind)]))
         return buffers
 
     def unpack(self, buffers: Buffers) -> Any:
@@ -57,10 +65,10 @@ class Packing(NamedTuple):
 
     def read(self, buffers: Buffers) -> Any:
         """Unpack into NumPy arrays, which are copies."""
-        return self.unpack({name: np.asarray(buffers[name]) for name, _ in self.sizes})
+        return self.unpack(list(map(np.asarray, buffers)))
 
     def zeros(self) -> Buffers:
-        return {name: np.zeros(size, name) for name, size in self.sizes}
+        return [np.zeros(size, kind) for kind, size in self.buffers]
 
     def views(self, buffers: Buffers) -> Any:
         """Give the leaves as views, through which a tree of floats can be written."""
@@ -69,9 +77,3 @@ class Packing(NamedTuple):
 
 def _leaf(buffers: Buffers, slot: Slot) -> Any:
     return buffers[slot.buffer][slot.start : slot.stop].reshape(slot.shape)
-
-
-def in_shared_buffers(packings: list[Packing]) -> list[Packing]:
-    """Give the packings buffers of one size, which any one of their trees fits into."""
-    largest = dict(sorted(size for packing in packings for size in packing.sizes))
-    return [packing._replace(sizes=tuple(largest.items())) for packing in packings]

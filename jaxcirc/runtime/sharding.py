@@ -1,58 +1,55 @@
 """Dividing a batch's runs among devices. Each device loops alone, so none waits for another."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxcirc.runtime.tracing import abstract
+from jaxcirc.runtime import devices
+from jaxcirc.runtime.versions import single_device_sharding
 
 _BY_RUN, _SHARED = PartitionSpec("runs"), PartitionSpec()
 _SMALL_BYTES = 500_000  # a call copies such an array in less time than `device_put` takes
 
 
 class Sharding(NamedTuple):
-    """`per_run` maps a program's arguments to flags on the leaves that have a row for each run."""
+    """The first local devices. `by_run` flags a program's inputs that have a row for each run."""
 
-    devices: tuple[Any, ...]
-    per_run: Callable[..., Any]
+    device_count: int = 1
+    by_run: tuple[bool, ...] = ()
 
-    def place(self, *arguments: Any) -> Any:
-        if len(self.devices) > 1:
-            return jax.device_put(arguments, self._places(arguments))
-        (device,) = self.devices
-        if device.platform != "cpu":
-            return jax.device_put(arguments, device)
+    def place(self, leaves: list[Any]) -> list[Any]:
+        places = self._places(len(leaves))
+        if self.device_count > 1 or not devices.on_cpu():
+            return jax.device_put(leaves, places)
+        return [
+            own if _is_small(own) else jax.device_put(own, at)
+            for own, at in zip(leaves, places, strict=True)
+        ]
 
-        def put(leaf: Any) -> Any:
-            small = isinstance(leaf, np.ndarray | np.generic) and leaf.nbytes < _SMALL_BYTES
-            return leaf if small else jax.device_put(leaf, device)
-
-        return jax.tree.map(put, arguments)
-
-    def abstract(self, *arguments: Any) -> Any:
-        """The types that the arguments have once they are placed."""
-        types = jax.tree.map(abstract, arguments)
-        return jax.tree.map(lambda own, at: own.update(sharding=at), types, self._places(types))
+    def placed_types(self, types: list[Any]) -> list[Any]:
+        pairs = zip(types, self._places(len(types)), strict=True)
+        return [own.update(sharding=at) for own, at in pairs]
 
     def spread(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(function)
-        def on_each_device(*arguments: Any) -> Any:
-            specs = {"in_specs": self._specs(arguments), "out_specs": _BY_RUN}
-            return jax.shard_map(function, mesh=self._mesh(), check_vma=False, **specs)(*arguments)
+        if self.device_count == 1:
+            return function
+        specs: Any = {"in_specs": (self._specs(),), "out_specs": _BY_RUN}
+        return jax.shard_map(function, mesh=self._mesh(), check_vma=False, **specs)
 
-        return function if len(self.devices) == 1 else on_each_device
-
-    def _places(self, arguments: tuple[Any, ...]) -> Any:
-        if len(self.devices) == 1:
-            return jax.tree.map(lambda _: SingleDeviceSharding(*self.devices), arguments)
-        return jax.tree.map(functools.partial(NamedSharding, self._mesh()), self._specs(arguments))
+    def _places(self, leaves: int) -> list[Any]:
+        if self.device_count == 1:
+            return [single_device_sharding(devices.local_devices()[0])] * leaves
+        return [NamedSharding(self._mesh(), spec) for spec in self._specs()]
 
     def _mesh(self) -> Mesh:
-        return Mesh(np.array(self.devices), ("runs",))
+        return Mesh(np.array(devices.local_devices()[: self.device_count]), ("runs",))
 
-    def _specs(self, arguments: tuple[Any, ...]) -> Any:
-        return jax.tree.map(lambda flag: _BY_RUN if flag else _SHARED, self.per_run(*arguments))
+    def _specs(self) -> list[PartitionSpec]:
+        return [_BY_RUN if flag else _SHARED for flag in self.by_run]
+
+
+def _is_small(leaf: Any) -> bool:
+    return isinstance(leaf, np.ndarray | np.generic) and leaf.nbytes < _SMALL_BYTES

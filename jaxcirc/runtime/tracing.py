@@ -12,9 +12,3 @@ def is_traced(tree: Any) -> bool:
 
 def inside_jit() -> bool:
     return is_traced(jax.device_put(0))
-
-
-def abstract(value: Any) -> jax.ShapeDtypeStruct:
-    """A value's shape and type, by which it can be traced or looked up."""
-    own: Any = value if isinstance(value, jax.ShapeDtypeStruct) else jax.typeof(value)
-    return jax.ShapeDtypeStruct(own.shape, own.dtype, weak_type=own.weak_type)

@@ -10,9 +10,11 @@ from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.common.checks import real_values
 from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine.host_loop import NEVER, HostLoop
-from jaxcirc.engine.stepper import FIRST
-from jaxcirc.engine.task import make_task
+from jaxcirc.engine.algorithm_code import code_of
+from jaxcirc.engine.ask_tell import FIRST
+from jaxcirc.engine.state import select_runs
+from jaxcirc.engine.stepper import NEVER, Stepper
+from jaxcirc.engine.task import make_batch, make_task
 from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.constraints import TOTAL_VIOLATION, excess
 from jaxcirc.model.problem import Problem, box_of
@@ -59,24 +61,25 @@ class AskTell:
             stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
             task = make_task(self._algorithm, self._problem, budget, x0=x0, **stops)
         precision.check_box(self._problem, dtype)
-        self._task = task.replace(
+        task = task.replace(
             algorithm=task.algorithm.for_any_budget(self._problem.dim),
             limits=jax.tree.map(lambda own: own[None].astype(dtype), TOTAL_VIOLATION),
         )
-        self._loop = HostLoop(self._task, self._words[None])
-        self._loop.pause_after(NEVER)
+        self._task = task.with_traits(code=code_of(task))
+        self._stepper = Stepper(make_batch(self._task, self._words[None]))
+        self._stepper.pause_after(NEVER)
         self._asked = False
 
     @property
     def done(self) -> bool:
-        return not self._loop.request().cursor.waiting
+        return not self._stepper.request().cursor.waiting
 
     def ask(self) -> np.ndarray[Any, Any]:
         """Return k points, as `(k, dim)`. k varies, and the points stay the same until `tell`."""
         if self.done:
             raise ValueError("the search is done, so there is nothing to ask; call result()")
         self._asked = True
-        return self._loop.points(self._loop.request())[0]
+        return self._stepper.points(self._stepper.request())[0]
 
     def tell(self, values: Any, constraints: Any = None) -> None:
         """Give the k values of the points, with NaN for a failed one.
@@ -85,35 +88,35 @@ class AskTell:
         """
         if not self._asked:
             raise ValueError("no points are waiting for values; call ask() before each tell()")
-        request = self._loop.request()
+        request = self._stepper.request()
         count = request.counted[0].sum()
         values = _rows("values", values, count)
         if values.size != count:
             raise ValueError(f"values has shape {values.shape}; give one number for each point")
         limits = np.zeros((count, 0)) if constraints is None else constraints
         missed = excess(_rows("constraints", limits, count), -np.inf, 0, np)
-        before = self._loop.packed
+        before = self._stepper.packed
         try:
-            self._loop.tell(request, values[:, 0], missed.sum(axis=1, keepdims=True))
+            self._stepper.tell(request, values[:, 0], missed.sum(axis=1, keepdims=True))
             while (
-                following := self._loop.request()
+                following := self._stepper.request()
             ).cursor.waiting and not following.counted.any():
-                self._loop.step()
+                self._stepper.step()
             if request.cursor.phase == FIRST:
-                precision.check_values(self._task, self._loop.state)
+                precision.check_values(self._task, select_runs(self._stepper.state, [0]))
         except BaseException:  # after Ctrl-C, the same values can be told again
-            self._loop.packed = before
+            self._stepper.packed = before
             raise
         self._asked = False
 
     def result(self) -> Result:
         """Return the best point so far, as `minimize` would."""
-        return single_run(result_of(self._loop.state, self._task, self._problem), 0)
+        return single_run(result_of(self._stepper.state, self._task, self._problem), 0)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to one file, at any moment. A file of that name is replaced whole."""
         setup = saved_search.describe(self._algorithm, self._problem, self._task, self._words)
-        saved_search.write(path, setup | {"asked": self._asked}, self._loop.snapshot())
+        saved_search.write(path, setup | {"asked": self._asked}, self._stepper.snapshot())
 
     @classmethod
     def load(
@@ -127,7 +130,7 @@ class AskTell:
         search = cls(**saved_search.arguments(setup, algorithm, bounds))
         is_current = setup.get("revision", 1) == revision_of(search._algorithm)
         (saved_search.restore if is_current else saved_search.carry_over)(
-            search._loop, arrays, setup
+            search._stepper, arrays, setup
         )
         search._asked = setup["asked"]
         return search

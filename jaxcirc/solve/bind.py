@@ -9,14 +9,18 @@ from jax import Array
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.common.keys import key_words
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine import compiled_loop
+from jaxcirc.engine import fused_loop
+from jaxcirc.engine.algorithm_code import code_of
 from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task, make_task
-from jaxcirc.model.problem import Problem, options_of
+from jaxcirc.model.problem import Problem, options_of, with_options
+from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime import devices, diagnosis
-from jaxcirc.runtime.compiler import tuned_jit
+from jaxcirc.runtime.precision import default_dtype
+from jaxcirc.runtime.programs import tuned_jit
+from jaxcirc.solve.precision import in_its_precision
 
 
 def bind(
@@ -33,8 +37,12 @@ def bind(
         )
     if options_of(problem).host:
         raise ValueError(f"{problem.name} has host=True, but step is pure; use AskTell or minimize")
+    problem, _ = in_its_precision(with_options(problem, host=False), default_dtype())
     task = make_task(as_algorithm(algorithm), problem, budget, history=False)
     diagnosis.check_local(task.lower.dtype)
+    task = task.replace(objective=for_any_derivative(task.objective)).with_traits(
+        code=code_of(task)
+    )
 
     def init(key: Array) -> State:
         with devices.following((task, key)):
@@ -62,11 +70,11 @@ def _only_run(batch: Any) -> Any:
 
 @tuned_jit
 def _init(task: Task, key: Array) -> State:
-    return _only_run(compiled_loop.start(task, key[None]))
+    return _only_run(fused_loop.start(task, key[None]))
 
 
 @tuned_jit
 def _step(task: Task, state: State, key: Array) -> State:
     batch = jax.tree.map(lambda leaf: leaf[None], state)
-    advanced = compiled_loop.generation(task, batch, key[None])
+    advanced = fused_loop.generation(task, batch, key[None])
     return _only_run(tree_where(batch.done, batch, advanced))

@@ -15,8 +15,8 @@ from jaxcirc.model.host_objective import HostObjective
 from jaxcirc.model.objective import Objective
 from jaxcirc.model.problem import Problem, box_of, options_of
 from jaxcirc.model.residuals import Loss, stacked
-from jaxcirc.runtime.compiler import OBJECTIVES, tuned_jit
 from jaxcirc.runtime.precision import using_dtype
+from jaxcirc.runtime.programs import tuned_jit
 from jaxcirc.runtime.tracing import is_traced
 from jaxcirc.solve.region import Region, region_of
 from jaxcirc.solve.result import Result
@@ -85,7 +85,7 @@ def _outputs(objective: Objective, x: Array) -> tuple[tuple[Array, Array], Any]:
     return (residuals.flat, x[:0] if constraints is None else constraints), residuals.returned
 
 
-@functools.partial(tuned_jit, programs=OBJECTIVES)
+@tuned_jit
 def _exactly(objective: Objective, region: Region, loss: Loss, points: Array) -> Any:
     def one(x: Array) -> tuple[Any, Uncertainty]:
         values, returned = _outputs(objective, x)
@@ -95,7 +95,7 @@ def _exactly(objective: Objective, region: Region, loss: Loss, points: Array) ->
     return lax.map(one, points)
 
 
-@functools.partial(tuned_jit, programs=OBJECTIVES)
+@tuned_jit
 def _by_differences(objective: Objective, region: Region, loss: Loss, points: Array) -> Any:
     def one(x: Array) -> tuple[Any, Uncertainty]:
         stencil = _stencil(x, region, jnp)
@@ -106,7 +106,7 @@ def _by_differences(objective: Objective, region: Region, loss: Loss, points: Ar
     return lax.map(one, points)
 
 
-@functools.partial(tuned_jit, programs=OBJECTIVES)
+@tuned_jit
 def _uncertainties(fits: Linearized, region: Region, loss: Loss) -> Uncertainty:
     return lax.map(lambda fit: uncertainty(fit, region, loss, exact=False), fits)
 

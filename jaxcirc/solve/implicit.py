@@ -16,8 +16,9 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxcirc.model.objective import NO_DERIVATIVE, Objective
 from jaxcirc.operators.positive_definite import invert_positive
-from jaxcirc.runtime.compiler import OBJECTIVES, tuned_jit
 from jaxcirc.runtime.linalg import dot
+from jaxcirc.runtime.programs import tuned_jit
+from jaxcirc.runtime.settings import own_settings
 from jaxcirc.solve.region import Region
 
 
@@ -153,6 +154,7 @@ def _solution(statement: Statement, x: Array, values: Array) -> tuple[Array, Arr
 
 
 @functools.partial(_solution.defjvp, symbolic_zeros=True)
+@own_settings()  # a caller's `grad` may come to this rule later
 def _solution_jvp(primals: Any, tangents: Any) -> Any:
     statement, (x, values) = primals[0], _solution(*primals)  # for higher derivatives
     fixed, found, value = lax.stop_gradient((statement, x, values[0]))
@@ -196,7 +198,7 @@ def _nan_unless(regular: Array, tangent: Array) -> Array:
     )
 
 
-@functools.partial(tuned_jit, programs=OBJECTIVES)
+@tuned_jit
 def with_derivatives(statement: Statement, x: Array, values: Array) -> tuple[Array, Array]:
     """Return each run's x and values as they are. All of its values change as the minimum does."""
     return jax.vmap(_solution, (None, 0, 0))(statement, x, values)

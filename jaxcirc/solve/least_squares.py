@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxcirc.algorithms.default.auto import Auto
@@ -58,9 +57,9 @@ def least_squares(
         budget: Evaluations of `residuals`; with its Jacobian, a point counts as dim + 1. Default
             10,000 × dim.
 
-    The other arguments are those of `minimize`. The Result's `fun` is twice SciPy's `cost`. It
-    also has `residuals`, `covariance` and `standard_errors`. An error is infinite where a
-    parameter is not `identifiable`, and NaN where it is `at_bound`.
+    The other arguments are those of `minimize`, but `dtype` is float64 by default. The Result's
+    `fun` is twice SciPy's `cost`. It also has `residuals`, `covariance` and `standard_errors`. An
+    error is infinite where a parameter is not `identifiable`, and NaN where it is `at_bound`.
     """
     if isinstance(residuals, Problem) or not callable(residuals):
         raise TypeError(f"residuals must be a function, got {short_repr(residuals)}")
@@ -77,11 +76,11 @@ def least_squares(
     words, dim, budget = seed_words(seed), problem.dim, checked_budget(budget, problem.dim)
     x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
-    problem, dtype = in_its_precision(problem, dtype)
+    problem, dtype = in_its_precision(problem, dtype, (words, x0, target))
     options = options_of(problem)
     with using_dtype(dtype):
         exact = not options.host and is_differentiable(
-            objective_of(problem, dtype), np.zeros(dim, dtype), None, jax.jacfwd
+            objective_of(problem, dtype), np.zeros(dim, dtype), None, forward=True
         )
         if budget <= (reserved := jacobian_cost(dim, exact)):
             raise ValueError(

@@ -69,7 +69,8 @@ def minimize(
         host: Call `fun` from Python with NumPy arrays. By default, only if JAX cannot trace it.
         vectorized: `fun` takes k points as the columns of `(dim, k)`, as in SciPy.
         executor: With `host`, evaluates the points of a batch through its `map`.
-        dtype: "float64" or "float32". By default JAX's, and float64 for a function on the host.
+        dtype: "float64" or "float32". By default JAX's, and float64 for a function that reads
+            64-bit data or runs on the host.
         progress: Show a progress bar.
 
     An exception that ends a search, Ctrl-C included, has the best Result so far as its attribute
@@ -92,7 +93,7 @@ def minimize(
     x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
     algorithm = with_polish(as_algorithm(algorithm), polish)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
-    problem, dtype = in_its_precision(problem, dtype)
+    problem, dtype = in_its_precision(problem, dtype, (words, x0, target, algorithm))
     with using_dtype(dtype):
         stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
         task = make_task(algorithm, problem, budget, x0=x0, **stops)

@@ -9,21 +9,68 @@ import numpy as np
 from jaxcirc.common.checks import dtype_name
 from jaxcirc.engine.state import State, objective_values
 from jaxcirc.engine.task import Task
-from jaxcirc.model.problem import Problem, options_of, settled, terms_at
-from jaxcirc.model.traced_objective import ignores_x
+from jaxcirc.model.data_precision import ENOUGH_STEPS, DataPrecision
+from jaxcirc.model.objective import terms_at
+from jaxcirc.model.problem import Problem, is_built_in, objective_of, options_of, settled
+from jaxcirc.model.traced_objective import user_kernel
+from jaxcirc.runtime import devices, diagnosis
 from jaxcirc.runtime.precision import default_dtype, using_dtype
+from jaxcirc.runtime.tracing import inside_jit, is_traced
 from jaxcirc.solve.result import Result
 
-_ENOUGH_STEPS = 1000  # of float32, across a side of the box or between a population's values
 _REMEDY = 'Pass dtype="float64"'
+_FLOAT64 = np.dtype(np.float64)
 
 
-def in_its_precision(problem: Problem, dtype: Any) -> tuple[Problem, Any]:
-    """Settle the problem, in the precision that was asked for or else in the default for it."""
+def in_its_precision(problem: Problem, dtype: Any, others: Any = ()) -> tuple[Problem, Any]:
+    """Settle the problem, in the precision that was asked for or else in the default for it.
+
+    `others` are the call's further arguments. If they are traced, JAX's own precision holds.
+    """
     chosen = default_dtype() if dtype is None else np.dtype(dtype_name(dtype))
+    is_abstract = inside_jit() or is_traced((others, problem.lower, problem.upper))
+    may_widen = dtype is None and not is_abstract and diagnosis.has_float64(devices.platform())
+    is_fit = options_of(problem).loss is not None
+    if may_widen and is_fit and (wide := _in_float64(problem)):
+        return wide, _FLOAT64
     with using_dtype(chosen):
-        problem = settled(problem, chosen)
-    return problem, np.dtype(float) if dtype is None and options_of(problem).host else chosen
+        own = settled(problem, chosen)
+    if options_of(own).host:
+        return own, _FLOAT64 if dtype is None else chosen
+    kernel = None if is_built_in(problem) else user_kernel(objective_of(own, chosen))
+    if kernel is None or chosen == _FLOAT64:
+        return own, chosen
+    found, wide = kernel.precision, None
+    if not is_abstract and (found.may_hide_more or (may_widen and found.is_64_bit)):
+        wide = _in_float64(problem)
+    if wide and (seen := user_kernel(objective_of(wide, _FLOAT64))):
+        if may_widen and (found.is_64_bit or seen.precision.is_64_bit):
+            return wide, _FLOAT64
+        found = found if found.damage else seen.precision
+    _check_data(problem, found)
+    return own, chosen
+
+
+def _in_float64(problem: Problem) -> Problem | None:
+    """Settle the problem in float64, unless its functions only work in float32."""
+    try:
+        with using_dtype(_FLOAT64):
+            wide = settled(problem, _FLOAT64)
+    except Exception:  # if it fails in float32 too, that error is shown
+        return None
+    kernel = user_kernel(objective := objective_of(wide, _FLOAT64))
+    if kernel is None or is_traced(objective):
+        return None
+    return None if kernel.precision.returns_float32 or kernel.code.computes_in_python() else wide
+
+
+def _check_data(problem: Problem, found: DataPrecision) -> None:
+    if found.damage:
+        _warn(
+            f"The data of {problem.name} does not survive 32 bits: {found.damage}. Take "
+            'an offset or a scale out of it, or use float64: by dtype="float64", or inside jit and '
+            "vmap by JAX's setting jax_enable_x64"
+        )
 
 
 def _spacing(values: Any) -> Any:
@@ -37,7 +84,7 @@ def check_box(problem: Problem, dtype: Any) -> None:
         return
     lower, upper, is_integer = problem.lower, problem.upper, options_of(problem).is_integer
     steps = _spacing(np.maximum(np.abs(lower), np.abs(upper)))
-    coarse = (upper > lower) & (upper - lower < _ENOUGH_STEPS * steps)
+    coarse = (upper > lower) & (upper - lower < ENOUGH_STEPS * steps)
     if is_integer is not None:
         coarse = np.where(is_integer, steps > 1, coarse)
     if coarse.any():
@@ -50,12 +97,13 @@ def check_box(problem: Problem, dtype: Any) -> None:
 
 def check_values(task: Task, first: State) -> None:
     """Look at the values of the first population, which lies all over the box."""
-    if task.lower.dtype != np.float32 or ignores_x(task.objective):
+    kernel = user_kernel(task.objective)
+    if task.lower.dtype != np.float32 or (kernel and kernel.code.first_output_is_constant()):
         return
     scores: Any = np.asarray(first.swarm.fitness)
     values = objective_values(first, scores)
     values = values[np.isfinite(values)].astype(float)
-    if len(values) > 3 and np.ptp(values) < _ENOUGH_STEPS * _spacing(values.min()):
+    if len(values) > 3 and np.ptp(values) < ENOUGH_STEPS * _spacing(values.min()):
         _warn(
             f"The first {len(values)} values lie between {values.min():.9g} and "
             f"{values.max():.9g}, which float32 can hardly tell apart. {_REMEDY}, or take an "

@@ -128,6 +128,7 @@ def result_of(
     fun, nfev = state.best_f, state.nfev[:, None]
     violation = violation_of_score(state.unbiased_best) if state.constrained else xp.zeros_like(fun)
     endings = {
+        Status.INTERRUPTED: (state.nfev == 0) & (unfinished == Status.INTERRUPTED),
         Status.INFEASIBLE: (violation > 0) & (violation < np.inf),
         Status.OVERFLOW: (fun == np.inf) & (fun.dtype == np.float32),
         Status.NO_FINITE_VALUE: fun == np.inf,

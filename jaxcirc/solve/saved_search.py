@@ -16,8 +16,8 @@ from jaxcirc.common.files import (
     to_json,
     write_arrays,
 )
-from jaxcirc.engine.host_loop import HostLoop, Snapshot
-from jaxcirc.engine.stepper import BETWEEN, FIRST
+from jaxcirc.engine.ask_tell import BETWEEN, FIRST
+from jaxcirc.engine.stepper import Snapshot, Stepper
 from jaxcirc.engine.stored_state import named_leaves, stored_leaves
 from jaxcirc.engine.task import Task
 from jaxcirc.model.box import Box, as_box, layout_of
@@ -138,12 +138,14 @@ def _stored_part(snapshot: Snapshot) -> dict[str, Any]:
     return {"state": state, "place": place, "opened": pending}
 
 
-def restore(loop: HostLoop, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
-    """Put a new loop into the saved state."""
-    blank, waiting = loop.snapshot(), setup["waiting"]
+def restore(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
+    """Put a new stepper into the saved state."""
+    blank, waiting = stepper.snapshot(), setup["waiting"]
     phase: Any = np.int32(setup["phase"] if waiting else BETWEEN)
     cursor = blank.cursor._replace(phase=phase, waiting=np.bool_(waiting))
-    shapes = _stored_part(Snapshot(blank.state, cursor, loop.round_at(phase) if waiting else None))
+    shapes = _stored_part(
+        Snapshot(blank.state, cursor, stepper.round_at(phase) if waiting else None)
+    )
     try:
         stored = unflatten_like(shapes, stored_leaves(arrays, shapes))
     except ValueError as error:
@@ -155,15 +157,15 @@ def restore(loop: HostLoop, arrays: dict[str, Any], setup: dict[str, Any]) -> No
     if phase == FIRST:
         state = state.replace(swarm=blank.state.swarm, rank=blank.state.rank)
     place = stored["place"] | ({"active": pending.active != 0} if waiting else {})
-    loop.restore(Snapshot(state, cursor._replace(**place), pending))
+    stepper.restore(Snapshot(state, cursor._replace(**place), pending))
 
 
-def carry_over(loop: HostLoop, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
-    """Put the counts and the best point of another revision's search into a new loop.
+def carry_over(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
+    """Put the counts and the best point of another revision's search into a new stepper.
 
     Its memory is of no use, so the new search begins with the points that were pending.
     """
-    blank, cursor, first = loop.snapshot()
+    blank, cursor, first = stepper.snapshot()
     assert first is not None
     shapes = {"state": blank.replace(swarm=None, rank=None)}
     state = unflatten_like(shapes, stored_leaves(arrays, shapes))["state"]
@@ -177,4 +179,4 @@ def carry_over(loop: HostLoop, arrays: dict[str, Any], setup: dict[str, Any]) ->
     first = first._replace(proposal=proposal, counted=counted, number=counted.cumsum(axis=1))
     if state.done.all():
         cursor, first = cursor._replace(phase=np.int32(BETWEEN), waiting=np.False_), None
-    loop.restore(Snapshot(state, cursor, first))
+    stepper.restore(Snapshot(state, cursor, first))

@@ -1,7 +1,6 @@
-"""Running one problem's seeds: in which programs, on which cores, and until what."""
+"""Running one problem's seeds, and making a Result of them whatever ends the runs."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,25 +10,33 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxcirc.engine import compiled_loop, driver, narrowing, threads
-from jaxcirc.engine.chunks import equal_chunks
+from jaxcirc.common.text import format_bytes
+from jaxcirc.engine import fused_loop, planner, threads
+from jaxcirc.engine.algorithm_code import code_of
+from jaxcirc.engine.history import CHECKPOINTS
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
-from jaxcirc.engine.state import State
-from jaxcirc.engine.task import Batch, Task
+from jaxcirc.engine.stages import first_state
+from jaxcirc.engine.state import State, select_runs
+from jaxcirc.engine.task import MAX_BUDGET, Task
 from jaxcirc.model.box import layout_of
+from jaxcirc.model.host_objective import passing_stop_iteration
 from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.runtime import devices, diagnosis
+from jaxcirc.runtime.machine import local_machine
 from jaxcirc.runtime.precision import default_dtype, using_dtype
-from jaxcirc.runtime.tracing import is_traced
+from jaxcirc.runtime.programs import tuned_jit
+from jaxcirc.runtime.settings import own_settings
+from jaxcirc.runtime.tracing import inside_jit, is_traced
 from jaxcirc.solve import precision
 from jaxcirc.solve.callback import wrap_callback
-from jaxcirc.solve.fusing import should_fuse
 from jaxcirc.solve.implicit import Statement, with_derivatives
 from jaxcirc.solve.region import region_of
 from jaxcirc.solve.result import Result, Status, result_of, single_run, with_population
 
 
+@passing_stop_iteration
 def solve(
     problem: Problem,
     task: Task,
@@ -45,7 +52,7 @@ def solve(
     def shaped(result: Result) -> Result:
         return single_run(result, 0) if words.ndim == 1 else result
 
-    if compiled_loop.is_abstract(task, keys):
+    if inside_jit() or is_traced((task, keys)):
         if callback is not None or progress or task.traits.host or seconds < math.inf:
             raise ValueError(
                 "callback, progress, time_limit and host=True need the host; drop them inside "
@@ -56,7 +63,8 @@ def solve(
                 f"inside jit, vmap or grad, dtype must be JAX's own, {default_dtype()}"
             )
         diagnosis.check_local(dtype)
-        return shaped(complete(*_solve_abstract(problem, task, keys)))
+        with own_settings():
+            return shaped(complete(*_solve_abstract(problem, task, keys)))
 
     stops = None
     if callback is not None:
@@ -72,13 +80,12 @@ def solve(
     with using_dtype(default_dtype() if task.traits.host else dtype), devices.following(task):
         if not task.traits.host:
             diagnosis.check_local(dtype)
-        runs = _Runs(problem, task, np.asarray(keys), watched=stops is not None)
+        runs = _Runs(problem, task, np.asarray(keys), stops)
         try:
-            ending = runs.finish(progress, stops, seconds)
-            state = runs.state()
+            ending, state = runs.finish(progress, seconds), runs.state()
             result = complete(result_of(state, task, problem, ending), state.best_x)
         except BaseException as error:
-            if (state := runs.state()) is not None and state.nfev.any():
+            if (state := runs.state()).nfev.any():
                 _attach(error, shaped(result_of(state, task, problem, Status.INTERRUPTED)))
             raise
         precision.check_equalities(task, result, state.best_x)
@@ -88,10 +95,12 @@ def solve(
 def _solve_abstract(problem: Problem, task: Task, keys: Any) -> tuple[Result, Any]:
     """Derivatives come from the solution, and never from the steps that led to it."""
     fixed = jax.tree.map(lambda own: lax.stop_gradient(own) if is_traced(own) else own, task)
-    state = compiled_loop.run_abstract(fixed, keys)
+    fixed = fixed.with_traits(code=code_of(task))
+    start, advance = tuned_jit(fused_loop.start), tuned_jit(fused_loop.advance)
+    state = advance(fixed, start(fixed, keys), keys, np.int32(MAX_BUDGET))
     result = result_of(state, fixed, problem)
     noise = (np.zeros(2, np.uint32),) * task.traits.noisy
-    statement = Statement(task.objective, region_of(task, problem), noise)
+    statement = Statement(for_any_derivative(task.objective), region_of(task, problem), noise)
     x, values = with_derivatives(statement, state.best_x, jnp.stack([result.fun, result.error], 1))
     point = layout_of(box_of(problem)).unflatten(x)
     return dataclasses.replace(result, x=point, fun=values[:, 0], error=values[:, 1]), x
@@ -109,62 +118,63 @@ def _attach(error: BaseException, result: Result) -> None:
 
 
 class _Runs:
-    """The seeds as batches for all devices and, unless each generation is `watched`, all cores."""
+    """The seeds in their batches, and what is known of each. `stops` sees every generation."""
 
-    def __init__(self, problem: Problem, task: Task, keys: Any, watched: bool) -> None:
-        count = len(devices.local_devices())
-        chunks = equal_chunks(
-            len(keys), 1 if watched else max(1, devices.thread_count() // count), count
-        )
-        on_one_cpu = devices.on_cpu() and chunks.devices == 1
-        if task.traits.host or (on_one_cpu and not should_fuse(problem, task, len(keys), watched)):
-            algorithm, chunks = (
-                task.algorithm.for_any_budget(problem.dim),
-                equal_chunks(len(keys), 1, 1),
+    def __init__(self, problem: Problem, task: Task, keys: Any, stops: Any) -> None:
+        self._task, self._stops, machine = task, stops, local_machine()
+        # The runs' states and the Result that is made of them lie side by side for a moment.
+        needed = 4 * len(keys) * (problem.dim + CHECKPOINTS) * task.lower.itemsize
+        if machine.is_cpu and needed > machine.room_for_arrays:
+            raise ValueError(
+                f"the results of {len(keys):,} seeds need about {format_bytes(needed)} of memory, "
+                f"but {format_bytes(machine.room_for_arrays)} are free; use fewer seeds in a call"
             )
-            task = task.replace(algorithm=algorithm).with_traits(stepwise=True)
-        elif devices.on_cpu() and not watched:
-            task = narrowing.enable_if_worthwhile(task, len(keys))
-        self._task = task.with_traits(devices=chunks.devices)
-        self._batches = [Batch(self._task, keys[row]) for row in chunks.rows]
-        _, self._unpadded = np.unique(chunks.rows, return_index=True)
+        cell = planner.Cell(task, keys, task.algorithm.name, problem.name)
+        self._batches, self._threads = planner.plan(
+            [cell], machine, may_split=True, in_step=stops is not None
+        )
+        used = machine._replace(devices=self._batches[0].devices)
+        self._where, self._ending = "CPU" if task.traits.host else used.name, Status.TIME
+        places = [row for batch in self._batches for _, row in batch.runs]
+        _, self._rows = np.unique(places, return_index=True)
         self._latest: dict[int, State] = {}
 
-    def finish(
-        self, progress: bool, stops: Callable[[State], bool] | None, seconds: float
-    ) -> Status:
+    def finish(self, progress: bool, seconds: float) -> Status:
         """Run to the end, and say what stopped the runs that are not done."""
-        batches, traits = self._batches, self._task.traits
-        where = "CPU" if traits.host else devices.describe_local(traits.devices)
-        with Progress(batches, progress, where) as bar:
-            if len(batches) > 1:
-                for index, state, _ in threads.run_all(
-                    batches, bar, watch=self._see, seconds=seconds
-                ):
-                    self._see(index, state)
-                return Status.TIME
-            keep = functools.partial(self._latest.__setitem__, 0)
-            pace = Pace(one_by_one=stops is not None, seconds=seconds, salvage=keep)
-            for call, state in enumerate(
-                bar.follow(0, driver.generations(*batches[0], None, pace))
-            ):
-                self._see(0, state)
-                if call and stops and stops(self.state(with_swarm=True)):
-                    return Status.CALLBACK
-        return Status.TIME
+        pace = Pace(one_by_one=self._stops is not None, seconds=seconds)
+        with Progress(self._batches, progress, self._where) as bar:
+            given: Any = self._threads, {}, self._watch, pace, self._keep
+            for _ in threads.run_all(self._batches, bar, *given):
+                pass
+        return self._ending
 
-    def _see(self, index: int, state: State) -> None:
-        if index == 0 and index not in self._latest:
-            precision.check_values(self._task, state)
-        self._latest[index] = state
+    def _watch(self, index: int, state: State) -> bool:
+        is_first = index not in self._latest
+        self._keep(index, state)
+        if is_first and index == 0:
+            runs = len(set(self._batches[0].runs))
+            precision.check_values(self._task, select_runs(_without_memory(state), slice(runs)))
+        if (
+            self._stops
+            and not is_first
+            and self._stops(select_runs(_without_memory(state), self._rows))
+        ):
+            self._ending = Status.CALLBACK
+        return self._ending == Status.CALLBACK
 
-    def state(self, with_swarm: bool = False) -> Any:
-        """The runs as they were last seen, or None if a batch has not begun."""
-        if len(self._latest) < len(self._batches):
-            return None
-        # A Result needs no swarm, which is the largest part to copy.
-        states = [self._latest[index] for index in range(len(self._batches))]
+    def _keep(self, index: int, state: State) -> None:
+        if np.asarray(state.nfev).any():  # a Result needs no swarm, which is the largest part
+            self._latest[index] = state.replace(swarm=None, rank=None)
+
+    def state(self) -> State:
+        """The runs as they were last seen. Those that have not begun have no value."""
         parts = [
-            s.replace(swarm=s.swarm.replace(memory=None) if with_swarm else None) for s in states
+            self._latest.get(index)
+            or first_state(self._task, len(own.keys), np).replace(swarm=None)
+            for index, own in enumerate(self._batches)
         ]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._unpadded], *parts)
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._rows], *parts)
+
+
+def _without_memory(state: State) -> State:
+    return state.replace(swarm=state.swarm.replace(memory=None))

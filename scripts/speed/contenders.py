@@ -114,16 +114,18 @@ def cec2017_alone() -> Run:
     """The objectives in a compiled loop, with the sweep's blocks, threads and compiler options."""
     jax = _jax()
     from jaxcirc.experiments.planning.plan import make_plan
-    from jaxcirc.experiments.running.batching import make_jobs, make_tasks
-    from jaxcirc.runtime.compiler import tuned_jit
+    from jaxcirc.experiments.running.sweep import make_batches, make_tasks
     from jaxcirc.runtime.machine import local_machine
+    from jaxcirc.runtime.programs import program
 
     import jaxcirc as jc  # isort: skip
 
     algorithm = jc.algorithms.get("lf_acsa", pop_size=POPULATION)
     plan = make_plan(algorithm, jc.problems.suite("cec2017", dim=DIM), SEEDS, BUDGET, "float64")
-    jobs, threads = make_jobs(plan, make_tasks(plan), lambda *_: [plan.seeds], local_machine())
-    rows = jobs[0].batch.task.traits.block or POPULATION
+    jobs, _, threads = make_batches(
+        plan, make_tasks(plan), lambda *_: [plan.seeds], local_machine()
+    )
+    rows = jobs[0].task.traits.block or POPULATION
     shape, rounds = (len(jobs[0].runs), rows, DIM), BUDGET // rows
     points = jax.device_put(np.random.default_rng(0).uniform(-100, 100, shape))
 
@@ -135,10 +137,11 @@ def cec2017_alone() -> Run:
 
         return jax.lax.fori_loop(0, rounds, once, (points, points[..., 0]))[1]
 
-    compiled = tuned_jit(evaluate, one_core=threads > 1, wide=True)
+    compiled = program(evaluate, jobs[0].task.objective, points).compiled(threads > 1).function
 
     def work(job: Any) -> int:
-        return rounds * compiled(job.batch.task.objective, points).block_until_ready().size
+        leaves = jax.tree.leaves((job.task.objective, points))
+        return rounds * compiled(leaves).block_until_ready().size
 
     def run() -> int:
         with concurrent.futures.ThreadPoolExecutor(threads) as pool:

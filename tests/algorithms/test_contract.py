@@ -168,7 +168,7 @@ class TestPrecision:
         assert jax.eval_shape(step, first, key) == first
         floats = [leaf for leaf in jax.tree.leaves(first) if leaf.dtype.kind == "f"]
         assert {leaf.dtype.name for leaf in floats} == {dtype}
-        result = jc.minimize(PROBLEM, algorithm=algorithm, budget=200)
+        result = jc.minimize(PROBLEM, algorithm=algorithm, budget=200, dtype=dtype)
         assert result.x.dtype == result.fun.dtype == result.history.dtype == dtype
 
 

@@ -11,7 +11,7 @@ from helpers import BOUNDS, CENTRE, LOWER, UPPER, Spy, bowl
 
 import jaxcirc as jc
 from jaxcirc.algorithms import Algorithm, Phase, Proposal, parameter
-from jaxcirc.engine import compiled_loop
+from jaxcirc.engine import fused_loop
 from jaxcirc.engine.task import MAX_BUDGET, make_task
 
 PROBLEM = jc.Problem(bowl, BOUNDS)
@@ -138,9 +138,9 @@ def test_wild_proposals_are_brought_into_the_box():
 def test_counters_hold_at_the_largest_budget(name):
     task = make_task(jc.algorithms.get(name), PROBLEM, MAX_BUDGET)
     keys = np.arange(4, dtype=np.uint32).reshape(2, 2)
-    state = jax.jit(compiled_loop.start)(task, keys)
+    state = jax.jit(fused_loop.start)(task, keys)
     state = dataclasses.replace(state, nfev=state.nfev * 0 + (MAX_BUDGET - 77))
-    state = jax.jit(compiled_loop.advance)(task, state, keys, np.int32(100))
+    state = jax.jit(fused_loop.advance)(task, state, keys, np.int32(100))
     assert state.done.all()
     assert state.nfev.tolist() == [MAX_BUDGET] * 2
     np.testing.assert_array_equal(state.history.values[:, -1], state.best_f)

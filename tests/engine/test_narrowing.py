@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxcirc as jc
-from jaxcirc.engine import compiled_loop, evaluation, narrowing
+from jaxcirc.engine import evaluation, narrowing, stages
 from jaxcirc.engine.task import make_task
 from jaxcirc.runtime import devices
 
@@ -28,7 +28,7 @@ def test_more_work_gets_more_widths_and_exactly_one_fits(runs, loops):
     task = narrowing.enable_if_worthwhile(
         make_task(jc.algorithms.get("lshade"), PROBLEM, 200_000), runs
     )
-    shapes = compiled_loop.state_shapes(task, np.zeros((2, 2), np.uint32), "cpu")
+    shapes = stages.state_shapes(task, np.zeros((2, 2), np.uint32))
     state = jax.tree.map(lambda own: np.zeros(own.shape, own.dtype), shapes)
     widths = narrowing.at_each_width(task)
     assert len(widths) == loops

@@ -8,10 +8,10 @@ import pytest
 from helpers import minimize_by_de
 
 import jaxcirc as jc
-from jaxcirc.engine import compiled_loop
+from jaxcirc.engine import fused_loop
+from jaxcirc.engine.sharing import one_at_a_time
 from jaxcirc.experiments.planning.plan import make_plan
-from jaxcirc.experiments.running.batching import make_tasks
-from jaxcirc.experiments.running.sharing import one_at_a_time
+from jaxcirc.experiments.running.sweep import make_tasks
 from jaxcirc.problems import cec_data
 
 minionpy = pytest.importorskip("minionpy")
@@ -114,7 +114,7 @@ def test_rotations_are_arguments_of_the_program_not_constants_in_it():
     task, keys = one_at_a_time(make_tasks(plan))[0, 0], np.zeros((1, 2), np.uint32)
     matrices = sum(leaf.nbytes for leaf in jax.tree.leaves(task) if np.ndim(leaf) > 1)
     assert matrices > 28 * 100 * 100 * 8
-    assert len(jax.jit(compiled_loop.start).lower(task, keys).as_text()) < matrices / 5
+    assert len(jax.jit(fused_loop.start).lower(task, keys).as_text()) < matrices / 5
 
 
 class TestData:

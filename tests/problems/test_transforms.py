@@ -66,3 +66,11 @@ def test_a_pytree_problem_stays_one():
     assert_allclose(
         minimize_by_de(shifted(problem), budget=4000).x["w"], shifted(problem).x_opt, atol=1e-6
     )
+
+
+@pytest.mark.parametrize("given", [{}, {"constraints": lambda x: x[0] - 9}])
+def test_a_tolerance_reaches_the_problem_beneath(given):
+    # With x₂ = x₁² + δ, the minimum of x₁² + (x₂ − 1)² is 0.75 − δ.
+    problem = shifted(shifted(jc.problems.get("cec2006/g11"), 1), 2)
+    result = minimize_by_de(problem, equality_tolerance=0.05, budget=20_000, **given)
+    assert result.fun == pytest.approx(0.7, abs=1e-3)

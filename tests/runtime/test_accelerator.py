@@ -10,12 +10,11 @@ from helpers import BOUNDS, CENTRE, assert_same_runs, bowl, needs_cec, points_in
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcirc as jc
-from jaxcirc.engine import compiled_loop, history
-from jaxcirc.engine.compiled_loop import trace_search
-from jaxcirc.engine.task import make_task
+from jaxcirc.engine import fused_loop, history
+from jaxcirc.engine.task import Batch, make_task
 from jaxcirc.experiments.planning.plan import make_plan
-from jaxcirc.experiments.running.batching import make_jobs, make_tasks
-from jaxcirc.runtime import compiler, devices, indexing
+from jaxcirc.experiments.running.sweep import make_batches, make_tasks
+from jaxcirc.runtime import devices, indexing, programs
 from jaxcirc.runtime.jaxprs import all_equations
 from jaxcirc.runtime.machine import local_machine
 
@@ -27,11 +26,16 @@ def for_cuda(traced):
     return traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
+def trace_search(batch):
+    with devices.planning_for("gpu"):
+        return fused_loop.search_program(batch).trace()
+
+
 def sweep_programs(algorithm, problems=PROBLEMS):
     plan = make_plan(algorithm, problems, 3, 2_000, "float64")
     gpu = local_machine()._replace(platform="gpu", threads=1, devices=1)
-    (job,), _ = make_jobs(plan, make_tasks(plan), lambda *_: [plan.seeds], gpu)
-    return trace_search(*job.batch, "gpu")
+    (batch,), *_ = make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], gpu)
+    return trace_search(batch)
 
 
 def faults(traced):
@@ -89,7 +93,7 @@ def test_the_neural_members_move_in_one_round(name):
         return jax.numpy.tanh(x).sum()
 
     task = make_task(jc.algorithms.get(name, nh_rate=0.7), jc.Problem(marked, BOUNDS), 999)
-    loop = trace_search(task, np.zeros((2, 2), np.uint32), "gpu")
+    loop = trace_search(Batch(task, np.zeros((2, 2), np.uint32)))
     calls = [own for own in all_equations(loop.jaxpr.jaxpr) if own.primitive.name == "tanh"]
     assert [own.outvars[0].aval.shape for own in calls] == [(2 * 20, 3)] * 3  # with the start
     assert for_cuda(loop).count("stablehlo.while") == 1
@@ -104,7 +108,8 @@ def test_the_problems_lower_without_faults(suite):
     for problem in jc.problems.suite(suite):
         task = make_task(jc.algorithms.get("de"), problem, 100)
         points = points_in(problem, 2)[None]
-        traced = compiler.trace(lambda f, x: f(x), task.objective, points, platform="gpu")
+        with devices.planning_for("gpu"):
+            traced = programs.program(lambda f, x: f(x), task.objective, points).trace()
         assert faults(traced) == [], problem.name
 
 
@@ -136,10 +141,11 @@ def test_merging_the_simplex_rounds_changes_no_bit(monkeypatch):
     algorithm = jc.algorithms.get("icsbo", pop_size=15, simplex_rate=0.4)
     given = {"seeds": 4, "budget": 467, "progress": False}
     in_rounds = jc.sweep(algorithm, PROBLEMS, **given)
-    jax.clear_caches()
-    monkeypatch.setattr(compiled_loop, "on_cpu", lambda: False)
+    programs.forget()
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")
+    monkeypatch.setattr(fused_loop, "on_cpu", lambda: False)
     merged = jc.sweep(algorithm, PROBLEMS, **given)
-    jax.clear_caches()
+    programs.forget()
     assert_same_runs(merged, in_rounds)
 
 
@@ -186,6 +192,6 @@ def test_xla_accepts_the_request_for_determinism_and_gets_it_on_a_gpu(monkeypatc
     seen, jit = [], jax.jit
     monkeypatch.setattr(jax, "jit", lambda f, **given: seen.append(given) or jit(f, **given))
     with devices.planning_for("gpu"):
-        compiler.tuned_jit(jax.numpy.sin)(1.0)
+        programs.tuned_jit(lambda x: 2 * x)(1.0)
     wanted = {"xla_gpu_exclude_nondeterministic_ops": True, "xla_gpu_autotune_level": 0}
     assert seen[-1] == {"compiler_options": wanted}

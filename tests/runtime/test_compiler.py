@@ -62,12 +62,16 @@ def test_a_batch_that_fills_whole_vectors_keeps_its_bits():
 @pytest.mark.parametrize(("dtype", "name"), [("float32", "f9"), ("float64", "f4")])
 def test_a_cec_value_keeps_its_bits_among_any_number_of_points(dtype, name):
     differing = as_users_run(f"""
-        from jaxcirc.runtime.compiler import tuned_jit
+        from jaxcirc.runtime.programs import program
         from jaxcirc.engine.task import make_task
 
         jax.config.update("jax_enable_x64", {dtype == "float64"})
         task = make_task(jc.algorithms.get("de"), jc.problems.get("cec2022/{name}"), 100)
-        values = tuned_jit(lambda objective, points: objective(points).value, wide=True)
+
+        def values(*arguments):
+            found = program(type(task.objective).__call__, *arguments)
+            return found.compiled(False).function(jax.tree.leaves(arguments)).value
+
         x = np.random.default_rng(0).uniform(-100, 100, (150, 20, 10)).astype("{dtype}")
         whole = values(task.objective, x)
         parts = [[values(task.objective, part) for part in np.split(x, n)] for n in (10, 150)]

@@ -8,7 +8,7 @@ import scipy.optimize
 from jax.experimental.ode import odeint
 
 import jaxcirc as jc
-from jaxcirc.solve import fusing
+from jaxcirc.engine import planner
 
 T = np.linspace(0, 6, 40)
 NOISE = 0.05 * np.random.default_rng(0).normal(size=len(T))
@@ -53,7 +53,7 @@ def assert_agrees(fit, reference, rtol=1e-5):
 
 @pytest.mark.quick
 def test_a_fit_without_a_start_equals_scipys_from_the_truth(dtype):
-    fit = jc.least_squares(misfit, BOUNDS, budget=4000)
+    fit = jc.least_squares(misfit, BOUNDS, budget=4000, dtype=dtype)
     assert_agrees(fit, scipy_fit(numpy_misfit, TRUTH), 1e-6 if dtype == "float64" else 1e-3)
     np.testing.assert_allclose(fit.residuals, numpy_misfit(fit.x), atol=1e-5)
     assert isinstance(fit, jc.Result)
@@ -96,9 +96,9 @@ def test_an_executor_and_several_seeds_change_no_fit():
 
 
 def test_one_program_or_two_give_the_same_bits(monkeypatch, dtype):
-    apart = jc.least_squares(misfit, BOUNDS, budget=2000, seed=1)
-    monkeypatch.setattr(fusing, "EVALUATIONS", 0)
-    fused = jc.least_squares(misfit, BOUNDS, budget=2000, seed=[0, 1, 2])
+    apart = jc.least_squares(misfit, BOUNDS, budget=2000, seed=1, dtype=dtype)
+    monkeypatch.setattr(planner, "SPLIT_EVALUATIONS", 0)
+    fused = jc.least_squares(misfit, BOUNDS, budget=2000, seed=[0, 1, 2], dtype=dtype)
     np.testing.assert_array_equal(fused.history[1], apart.history)
     np.testing.assert_array_equal(fused.x[1], apart.x)
 

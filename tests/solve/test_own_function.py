@@ -15,8 +15,8 @@ import scipy.optimize as so
 from helpers import BOUNDS, bowl, minimize_by_de, with_quick
 
 import jaxcirc as jc
-from jaxcirc.runtime import compiler
-from jaxcirc.solve import fusing
+from jaxcirc.engine import planner
+from jaxcirc.runtime import programs
 
 SQUARE = [(-3, 3)] * 2
 
@@ -52,23 +52,23 @@ class TestCompilation:
     def test_apart_fused_and_in_a_batch_give_the_same_bits(self, dtype, monkeypatch):
         given = {"bounds": [(-5, 5)] * {"float32": 17, "float64": 6}[dtype], "budget": 12_000}
         alone = jc.minimize(rugged, **given, seed=2)
-        monkeypatch.setattr(fusing, "EVALUATIONS", 0)
+        monkeypatch.setattr(planner, "SPLIT_EVALUATIONS", 0)
         batch = jc.minimize(rugged, **given, seed=range(3))
         chex.assert_trees_all_equal(alone, jax.tree.map(lambda field: field[2], batch))
 
-    def test_a_call_is_fused_once_it_has_been_repeated_enough(self, monkeypatch, compilations):
-        monkeypatch.setattr(fusing, "EVALUATIONS", 900)
-        compiler.SEARCHES.clear()
-        fused, fun = [], lambda x: jnp.sum(x**2)
+    def test_a_repeated_call_keeps_its_programs_and_its_bits(self, monkeypatch, compilations):
+        monkeypatch.setattr(planner, "SPLIT_EVALUATIONS", 900)
+        first = jc.minimize(rugged, SQUARE, budget=300)
+        compilations.clear()
         for _ in range(4):
-            compilations.clear()
-            jc.minimize(fun, SQUARE, budget=300)
-            fused.append(any("search" in name for name in compilations))
-        assert fused == [False, False, True, False]
+            chex.assert_trees_all_equal(jc.minimize(rugged, SQUARE, budget=300), first)
+        assert compilations == []
 
     @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux")
-    @pytest.mark.parametrize(("algorithm", "kept"), [("auto", 64), ("random_search", 20)])
-    def test_the_programs_of_dropped_functions_are_freed(self, algorithm, kept):
+    @pytest.mark.parametrize("algorithm", ["auto", "random_search"])
+    def test_the_programs_of_dropped_functions_are_freed(self, algorithm, monkeypatch):
+        monkeypatch.setattr(programs, "_MOST_PROGRAMS", kept := 16)
+
         def mappings_after(powers):
             for power in powers:  # a whole power is part of the code
                 fit(lambda x, power=power: jnp.sum(x**power), algorithm=algorithm, budget=50)

@@ -1,8 +1,6 @@
 """An optax optimizer that never calls the objective, and that can describe itself."""
 
 import dataclasses
-import numbers
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -10,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.common.text import short_repr
+from jaxcirc.runtime.libraries import optax_chain
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -39,11 +38,11 @@ class Optimizer:
         return step.astype(x.dtype), jax.tree.map(_unwrap_key, state), bool(searched)
 
     def __str__(self) -> str:
-        names = [name for name, _ in _chain_links(self.transformation.update) if name != "identity"]
+        names = [name for name, _ in optax_chain(self.transformation.update) if name != "identity"]
         return next(iter(names), "optax").removeprefix("scale_by_").replace("scale", "sgd")
 
     def __repr__(self) -> str:
-        links = _chain_links(self.transformation.update)
+        links = optax_chain(self.transformation.update)
         return " + ".join(f"{name}({settings})" for name, settings in links)
 
 
@@ -71,18 +70,3 @@ def _wrap_key(leaf: Array, like: Any) -> Array:
     if not _is_typed_key(like):
         return leaf
     return jax.random.wrap_key_data(leaf, impl=jax.random.key_impl(like))
-
-
-def _chain_links(update: Any) -> Iterator[tuple[str, str]]:
-    """Yield the names and settings in a chain, which optax keeps only in closures."""
-    names = getattr(getattr(update, "__code__", None), "co_freevars", ())
-    cells = getattr(update, "__closure__", None) or ()
-    held = {name: cell.cell_contents for name, cell in zip(names, cells, strict=True)}
-    inner = held.get("update_fns") or [
-        tx.update for tx in held.values() if isinstance(tx, tuple) and hasattr(tx, "update")
-    ]
-    name = getattr(update, "__qualname__", "optax").partition(".")[0]
-    if name not in ("chain", "with_extra_args_support"):
-        yield name, ", ".join(f"{k}={v}" for k, v in held.items() if isinstance(v, numbers.Number))
-    for link in inner:
-        yield from _chain_links(link)

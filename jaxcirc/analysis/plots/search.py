@@ -11,15 +11,16 @@ from jaxcirc.analysis.plots.style import Figure, add_legend, line_style, panels,
 from jaxcirc.common.checks import whole_number
 from jaxcirc.common.keys import MAX_SEED, seed_words
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine import driver
+from jaxcirc.engine import driver, planner
 from jaxcirc.engine.pace import Pace
-from jaxcirc.engine.state import is_done
+from jaxcirc.engine.state import State, is_done
 from jaxcirc.engine.task import make_task
 from jaxcirc.experiments.planning.plan import label_of
 from jaxcirc.model.problem import Problem, options_of
 from jaxcirc.problems import catalog
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime import diagnosis
+from jaxcirc.runtime.machine import local_machine
 from jaxcirc.runtime.precision import using_dtype
 
 _SNAPSHOTS, _GRID = 100, 120
@@ -43,18 +44,22 @@ def record_search(algorithm: str | Algorithm, problem: Problem, budget: int, see
     algorithm = as_algorithm(algorithm)
     keys = seed_words([whole_number("seed", seed, 0, MAX_SEED)])
     trace = Trace(f"{label_of(algorithm)} on {problem.name}", [], [], [])
+
+    def note(state: State) -> None:
+        nfev = int(state.nfev[0])
+        if not trace.nfev or nfev - trace.nfev[-1] >= task.budget / _SNAPSHOTS or is_done(state):
+            # A shrinking population marks the members that it has dropped with +inf.
+            alive = np.asarray(state.swarm.fitness[0]) < np.inf
+            trace.nfev.append(nfev)
+            trace.populations.append(np.asarray(state.population[0])[alive | ~alive.any()])
+            trace.best.append(np.asarray(state.best_x[0]))
+
     with using_dtype("float64"):
         diagnosis.check_local("float64")
         task = make_task(algorithm, problem, budget)
-        for state in driver.generations(task, keys, pace=Pace(one_by_one=True)):
-            nfev = int(state.nfev[0])
-            is_due = not trace.nfev or nfev - trace.nfev[-1] >= task.budget / _SNAPSHOTS
-            if is_due or is_done(state):
-                # A shrinking population marks the members that it has dropped with +inf.
-                alive = np.asarray(state.swarm.fitness[0]) < np.inf
-                trace.nfev.append(nfev)
-                trace.populations.append(np.asarray(state.population[0])[alive | ~alive.any()])
-                trace.best.append(np.asarray(state.best_x[0]))
+        cell = planner.Cell(task, keys, label_of(algorithm), problem.name)
+        (batch,), _ = planner.plan([cell], local_machine(), in_step=True)
+        driver.drive(batch, note, Pace(one_by_one=True))
     return trace
 
 

@@ -7,20 +7,21 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
-import numpy as np
 
 import jaxcirc
 from jaxcirc.common.text import short_repr
 from jaxcirc.engine import driver
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
+from jaxcirc.engine.stages import state_shapes
 from jaxcirc.engine.state import State, StateLeaves, is_done
+from jaxcirc.engine.task import Batch
+from jaxcirc.engine.threads import Watch
 from jaxcirc.experiments.planning.own_files import pickled
-from jaxcirc.experiments.running.batching import Job
 from jaxcirc.experiments.storage import checkpoints
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.runtime.machine import Machine, local_machine
@@ -76,23 +77,23 @@ def _worker_machine(dask_worker: Any) -> Machine:
 
 def run_all(
     client: Any,
-    jobs: Sequence[Job],
+    batches: Sequence[Batch],
     progress: Progress,
     at_once: int,
     saved: Mapping[int, StateLeaves],
-    watch: Callable[[int, State], None],
+    watch: Watch,
 ) -> Generator[tuple[int, State, float], None, None]:
-    """Run jobs as `threads.run_all` does, at most `at_once` on each worker.
+    """Run batches as `threads.run_all` does, at most `at_once` on each worker.
 
     If a worker dies, another repeats its time slice.
     """
     import distributed
 
-    waiting = collections.deque((index, saved.get(index)) for index in range(len(jobs)))
+    waiting = collections.deque((index, saved.get(index)) for index in range(len(batches)))
     running: dict[Any, int] = {}
     sent_to: dict[Any, str | None] = {}
     finishing = distributed.as_completed(loop=client.loop)
-    sendable, seconds = functools.cache(pickled), [0.0] * len(jobs)
+    sendable, seconds = functools.cache(pickled), [0.0] * len(batches)
     settings = default_dtype(), checkpoints.SECONDS, at_once
     try:
         while waiting or running:
@@ -100,8 +101,8 @@ def run_all(
             slots = _free_slots(client.nthreads(), at_once, sent_to.values())
             for worker in (slots or [None] * (not running))[: len(waiting)]:
                 index, leaves = waiting.popleft()
-                data, code = jax.tree.flatten(jobs[index].batch)
-                work = _TimeSlice(sendable(code), data, leaves, *settings)
+                data, code = jax.tree.flatten(batches[index].task)
+                work = _TimeSlice(sendable(code), data, batches[index][1:], leaves, *settings)
                 place = {"workers": [worker], "allow_other_workers": True} if worker else {}
                 future = client.submit(work, pure=False, **place)
                 running[future], sent_to[future] = index, worker
@@ -110,7 +111,7 @@ def run_all(
             index, (leaves, spent) = running.pop(future), future.result()
             seconds[index] += spent
             del sent_to[future]
-            state = unflatten_like(jobs[index].shapes, leaves)
+            state = unflatten_like(state_shapes(*batches[index][:2]), leaves)
             progress.note(index, state)
             if is_done(state):
                 yield index, state, seconds[index]
@@ -150,6 +151,7 @@ class _TimeSlice:
 
     code: bytes
     data: list[Any]
+    rest: tuple[Any, ...]  # of the batch, after its task
     saved: StateLeaves | None
     dtype: Any
     seconds: float
@@ -161,11 +163,12 @@ class _TimeSlice:
         # Dask may move a job to a worker that is full, so the worker enforces the limit too.
         key = distributed.get_worker().address, self.at_once
         with _turns.setdefault(key, threading.Semaphore(self.at_once)), using_dtype(self.dtype):
-            task, keys = _unpickle(self.code, self.dtype).unflatten(self.data)
-            deadline, pace = np.inf, Pace(one_core=True)
-            for call, state in enumerate(driver.generations(task, keys, self.saved, pace)):
-                if call == 1:  # it has compiled
-                    deadline = time.monotonic() + self.seconds
-                if is_done(state) or time.monotonic() >= deadline:
-                    break
-            return jax.tree.leaves(jax.device_get(state)), pace.spent
+            batch = Batch(_unpickle(self.code, self.dtype).unflatten(self.data), *self.rest)
+            ends: list[float] = []
+
+            def is_over(_: State) -> bool:
+                ends[:] = ends or [time.monotonic() + self.seconds]  # it has compiled by now
+                return time.monotonic() > ends[0]
+
+            state, spent = driver.drive(batch, is_over, Pace(one_core=True), self.saved)
+            return jax.tree.leaves(jax.device_get(state)), spent

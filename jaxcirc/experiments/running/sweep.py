@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping
@@ -9,26 +10,33 @@ from typing import Any
 
 import numpy as np
 
+from jaxcirc.algorithms.wrappers.outside import Outside
 from jaxcirc.common.files import as_path
+from jaxcirc.common.keys import seed_words
+from jaxcirc.common.text import parse_bytes
+from jaxcirc.engine import planner, threads
 from jaxcirc.engine.derivatives import uses_autodiff
 from jaxcirc.engine.progress import Progress
-from jaxcirc.engine.state import State, select_runs
-from jaxcirc.engine.threads import run_all
+from jaxcirc.engine.stages import state_shapes
+from jaxcirc.engine.state import State, is_done, select_runs
+from jaxcirc.engine.task import Batch, Task, make_task
 from jaxcirc.experiments.planning.plan import Plan, make_plan
 from jaxcirc.experiments.running import cluster
-from jaxcirc.experiments.running.batching import Job, Tasks, make_jobs, make_tasks
-from jaxcirc.experiments.running.memory import parse_limit
 from jaxcirc.experiments.running.outside import runs as outside
 from jaxcirc.experiments.running.parts import part_of
 from jaxcirc.experiments.running.summary import summary
-from jaxcirc.experiments.storage.fingerprints import add_fingerprints
+from jaxcirc.experiments.storage.checkpoints import Run
 from jaxcirc.experiments.storage.folder import Folder, open_folder
 from jaxcirc.experiments.storage.manifest import make_manifest
 from jaxcirc.experiments.storage.results import Part, Results
-from jaxcirc.model.problem import Problem, settled
+from jaxcirc.model.host_objective import passing_stop_iteration
+from jaxcirc.model.problem import Problem
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.machine import Machine, local_machine
 from jaxcirc.runtime.precision import using_dtype
+from jaxcirc.solve.precision import in_its_precision
+
+Tasks = dict[tuple[int, int], Task]  # by the algorithm's and the problem's place in a plan
 
 
 def sweep(
@@ -64,12 +72,15 @@ def sweep(
     return results
 
 
+@passing_stop_iteration
 def run_plan(
     plan: Plan, out: Any, progress: bool, max_memory: Any = None, executor: Any = None
 ) -> Results:
-    path, limit = None if out is None else as_path("out", out, "folder"), parse_limit(max_memory)
+    path = None if out is None else as_path("out", out, "folder")
+    limit = None if max_memory is None else parse_bytes("max_memory", max_memory)
     with using_dtype(plan.dtype):
-        plan = dataclasses.replace(plan, problems=[settled(p, plan.dtype) for p in plan.problems])
+        problems = [in_its_precision(problem, plan.dtype)[0] for problem in plan.problems]
+        plan = dataclasses.replace(plan, problems=problems)
         tasks = make_tasks(plan)
         machine = (
             local_machine() if executor is None else cluster.cluster_machine(executor, progress)
@@ -82,7 +93,6 @@ def run_plan(
                 manifest["algorithms"][a]["exact_gradients"] = True
         if path is None:
             return Results(manifest, list(_run(plan, tasks, machine, executor, None, progress)))
-        add_fingerprints(manifest, plan)
         with open_folder(path, plan, manifest) as folder:
             try:
                 parts = _run(plan, tasks, machine, executor, folder, progress)
@@ -101,47 +111,71 @@ def run_plan(
             return folder.results()
 
 
+def make_tasks(plan: Plan) -> Tasks:
+    """Make the tasks of our own algorithms, which checks them without compiling."""
+    return {
+        (a, p): make_task(algorithm, problem, plan.budgets[p])
+        for p, problem in enumerate(plan.problems)
+        for a, algorithm in enumerate(plan.algorithms.values())
+        if not isinstance(algorithm, Outside)
+    }
+
+
+def make_batches(
+    plan: Plan, tasks: Tasks, pending: outside.Pending, machine: Machine
+) -> tuple[list[Batch], list[list[Run]], int]:
+    """Return the batches, the runs in each, and how many batches may run at once."""
+    # A finished cell stays, so that a resumed sweep has the program that it had before.
+    groups = [(*cell, seeds) for cell in tasks for seeds in pending(*cell) or [[]]]
+    labels, words = list(plan.algorithms), functools.cache(seed_words)
+    cells = [
+        planner.Cell(tasks[a, p], np.array([*map(words, seeds)]), labels[a], plan.names[p])
+        for a, p, seeds in groups
+    ]
+    batches, at_once = planner.plan(cells, machine)
+    runs = [[(*groups[i][:2], groups[i][2][row]) for i, row in own.runs] for own in batches]
+    return batches, runs, at_once
+
+
 def _run(
     plan: Plan, tasks: Tasks, machine: Machine, executor: Any, folder: Folder | None, progress: bool
 ) -> Generator[Part, None, None]:
     pending = folder.missing_seeds if folder else lambda *_: [plan.seeds]
-    jobs, threads = make_jobs(plan, tasks, pending, machine)
+    batches, runs, at_once = make_batches(plan, tasks, pending, machine)
     outside_jobs = outside.make_jobs(plan, pending)
     saved, watchers = {}, {}
     if folder:
-        missing = sum(len(set(job.runs)) for job in jobs) + len(outside_jobs)
+        missing = sum(len(set(own)) for own in runs) + len(outside_jobs)
         total = len(plan.algorithms) * len(plan.problems) * len(plan.seeds)
         folder.begin(missing)
         if progress and missing < total:
             print(f"{total - missing} of the {total} runs are already stored.", file=sys.stderr)
-        for index, job in enumerate(jobs):
-            runs = [folder.stored_run(job.algorithm, *run) for run in job.runs]
-            watchers[index] = folder.checkpoints.watcher(runs)
-            if leaves := folder.checkpoints.leaves(runs, job.shapes):
+        for index, batch in enumerate(batches):
+            stored = [folder.stored_run(*run) for run in runs[index]]
+            watchers[index] = folder.checkpoints.watcher(stored)
+            if leaves := folder.checkpoints.leaves(stored, state_shapes(*batch[:2])):
                 saved[index] = leaves
 
     def watch(index: int, state: State) -> None:
-        if folder:
+        if folder and not is_done(state):
             watchers[index](state)
 
-    batches = [job.batch for job in jobs]
-    with Progress(batches, progress and bool(jobs), machine.name) as bar:
-        if executor is None:
-            finishing = run_all(batches, bar, threads, saved, watch)
-        else:
-            finishing = cluster.run_all(executor, jobs, bar, threads, saved, watch)
-        with contextlib.closing(finishing):
-            for index, state, seconds in finishing:
-                yield from _parts(plan, jobs[index], state, np.nan if index in saved else seconds)
+    run_all = threads.run_all if executor is None else functools.partial(cluster.run_all, executor)
+    with (
+        Progress(batches, progress and bool(batches), machine.name) as bar,
+        contextlib.closing(run_all(batches, bar, at_once, saved, watch)) as finishing,
+    ):
+        for index, state, seconds in finishing:
+            seconds = np.nan if index in saved else seconds / len(set(runs[index]))
+            yield from _parts(plan, batches[index].task, runs[index], state, seconds)
     yield from outside.run_all(plan, outside_jobs, executor, progress)
 
 
-def _parts(plan: Plan, job: Job, state: State, seconds: float) -> Iterator[Part]:
-    """Split a finished job into one part for each of its problems. Its runs share its time."""
-    rows: dict[int, dict[int, int]] = {}
-    for row, (problem, seed) in enumerate(job.runs):
-        rows.setdefault(problem, {}).setdefault(seed, row)
-    share = seconds / len(set(job.runs))
-    for problem, by_seed in rows.items():
+def _parts(plan: Plan, task: Task, runs: list[Run], state: State, seconds: float) -> Iterator[Part]:
+    """Split a finished batch into one part for each of its problems."""
+    rows: dict[tuple[int, int], dict[int, int]] = {}
+    for row, (algorithm, problem, seed) in enumerate(runs):
+        rows.setdefault((algorithm, problem), {}).setdefault(seed, row)
+    for cell, by_seed in rows.items():
         own = select_runs(state, list(by_seed.values()))
-        yield part_of(plan, (job.algorithm, problem), list(by_seed), job.batch.task, own, share)
+        yield part_of(plan, cell, list(by_seed), task, own, seconds)

@@ -4,72 +4,70 @@ They come from JAX's equations, so only those made by the same software can be c
 """
 
 import hashlib
-import importlib.metadata
 import sys
-import types
 from typing import Any
 
 import jax
-import numpy as np
 
+from jaxcirc.algorithms.registry import is_built_in
 from jaxcirc.algorithms.wrappers.outside import Outside
-from jaxcirc.engine import compiled_loop
-from jaxcirc.engine.task import Task, make_task
+from jaxcirc.engine.algorithm_code import digests_of
+from jaxcirc.engine.task import make_task
 from jaxcirc.experiments.planning.plan import Plan
-from jaxcirc.model.problem import Problem, objective_of
-from jaxcirc.model.traced_objective import UserKernel
+from jaxcirc.experiments.storage.python_code import describe_python
+from jaxcirc.model import problem as problems
+from jaxcirc.model.traced_objective import user_kernel
 from jaxcirc.protocol import Algorithm
-from jaxcirc.protocol.parameters import is_fixed_by_its_name
-from jaxcirc.runtime import devices, executables
-from jaxcirc.runtime.hoisting import Code, as_text, trace_afresh
+from jaxcirc.runtime.disk import software
+from jaxcirc.runtime.hoisting import digest_of
+
+Entry = dict[str, Any]
 
 
-def add_fingerprints(manifest: dict[str, Any], plan: Plan) -> None:
-    dim = min(problem.dim for problem in plan.problems)
+def add_fingerprints(manifest: Entry, plan: Plan, stored: Entry | None = None) -> None:
+    """An algorithm gets one for each size of problem, also for those that are only stored."""
+    known = [*manifest["problems"], *(stored["problems"] if stored else ())]
+    sizes = {(e["dim"], e["budget"], e.get("equality_tolerance") is not None) for e in known}
     for entry, algorithm in zip(manifest["algorithms"], plan.algorithms.values(), strict=True):
+        if is_built_in(algorithm):
+            continue
         if isinstance(algorithm, Outside):
-            if code := getattr(algorithm.optimizer, "__code__", None):
-                entry["fingerprint"] = _digests(sys.version, repr(_instructions(code)), "")
-        elif not is_fixed_by_its_name(algorithm):
-            entry["fingerprint"] = _of_algorithm(algorithm, dim)
+            described = describe_python([algorithm.optimizer, algorithm.options])
+            entry["fingerprint"] = _digests(sys.version, *described)
+        else:
+            entry["fingerprints"] = {
+                f"dim {dim}, budget {budget}{', constrained' * constrained}": found
+                for dim, budget, constrained in sorted(sizes)
+                if (found := _of_algorithm(algorithm, dim, budget, constrained))
+            }
     for entry, problem in zip(manifest["problems"], plan.problems, strict=True):
-        objective = objective_of(problem, plan.dtype)
-        if "source" in entry and isinstance(getattr(objective, "kernel", None), UserKernel):
-            entry["fingerprint"] = _fingerprint(objective.kernel.code, objective)
+        objective = problems.objective_of(problem, plan.dtype)
+        if not problems.is_built_in(problem) and (kernel := user_kernel(objective)):
+            parts = digest_of(kernel.code), digest_of(jax.tree.leaves(objective))
+            entry["fingerprint"] = _digests(software(), *parts)
 
 
-def changed_parts(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+def changed_parts(old: Entry, new: Entry) -> list[str]:
     """Say which of "code" and "data" are known to differ between two entries of manifests."""
-    before, now = old.get("fingerprint"), new.get("fingerprint")
-    if not (before and now and before["software"] == now["software"]):
-        return []
-    return [part for part in ("code", "data") if before[part] != now[part]]
+    before, now = ({"": e.get("fingerprint"), **e.get("fingerprints", {})} for e in (old, new))
+    pairs = [(own, now[size]) for size, own in before.items() if own and now.get(size)]
+    comparable = [(a, b) for a, b in pairs if a["software"] == b["software"]]
+    return [part for part in ("code", "data") if any(a[part] != b[part] for a, b in comparable)]
 
 
-def _of_algorithm(algorithm: Algorithm, dim: int) -> dict[str, str]:
-    task = make_task(algorithm, Problem(lambda x: x.sum(), [(0, 1)] * dim), None)
-
-    def one_generation(task: Task, keys: Any) -> Any:
-        state = compiled_loop.generation(task, compiled_loop.start(task, keys), keys)
-        return jax.tree.leaves(state)
-
-    with devices.planning_for("cpu"):
-        code, data = trace_afresh(one_generation, task, np.zeros((2, 2), np.uint32))
-    return _fingerprint(code, (data, task.algorithm), dim)
-
-
-def _fingerprint(code: Code, data: Any, *setting: Any) -> dict[str, str]:
-    software = [*executables.software(), importlib.metadata.version("optax"), *setting]
-    return _digests(repr(software), as_text(code), as_text(jax.tree.leaves(data)))
+def _of_algorithm(algorithm: Algorithm, dim: int, budget: int, constrained: bool) -> Entry | None:
+    constraints = [lambda x: x[0]] * constrained
+    problem = problems.Problem(lambda x: x.sum(), [(0, 1)] * dim, constraints=constraints)
+    try:
+        task = make_task(algorithm, problem, budget)
+        code, data = digests_of(task)
+    except (IndexError, TypeError, ValueError):  # it may never have run at a stored size
+        return None
+    return _digests(software(), code, (data, digest_of(jax.tree.leaves(task.algorithm))))
 
 
-def _instructions(item: Any) -> Any:
-    """A Python function's own code, whatever its file, lines and comments."""
-    if isinstance(item, types.CodeType):
-        return item.co_code, item.co_names, list(map(_instructions, item.co_consts))
-    return sorted(map(repr, item)) if isinstance(item, frozenset) else item
-
-
-def _digests(software: str, code: str, data: str) -> dict[str, str]:
+def _digests(software: Any, code: Any, data: Any) -> Entry:
     parts = {"software": software, "code": code, "data": data}
-    return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in parts.items()}
+    return {
+        name: hashlib.sha256(repr(own).encode()).hexdigest()[:16] for name, own in parts.items()
+    }

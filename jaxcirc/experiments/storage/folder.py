@@ -15,6 +15,7 @@ from jaxcirc.common.text import format_bytes
 from jaxcirc.experiments.planning.plan import Plan
 from jaxcirc.experiments.storage import merging, store
 from jaxcirc.experiments.storage.checkpoints import Checkpoints, Run
+from jaxcirc.experiments.storage.fingerprints import add_fingerprints
 from jaxcirc.experiments.storage.lock import lock_folder
 from jaxcirc.experiments.storage.merging import Manifest
 from jaxcirc.experiments.storage.results import Part, Results
@@ -135,7 +136,8 @@ def open_folder(path: Path, plan: Plan, asked: Manifest) -> Iterator[Folder]:
     if path.exists() and not path.is_dir():
         raise ValueError(f"out is {str(path)!r}, which is a file; name a folder")
     # Checked before locking too, so that a refused folder gets no lock file.
-    if (stored := _stored_manifest(path)) is not None:
+    add_fingerprints(asked, plan, stored := _stored_manifest(path))
+    if stored is not None:
         _refuse(path, merging.differences(stored, asked, plan))
     with lock_folder(path) as check_lock:
         yield Folder(path, plan, asked, check_lock)

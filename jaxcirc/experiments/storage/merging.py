@@ -41,8 +41,9 @@ def merge(stored: Manifest, asked: Manifest) -> Manifest:
 
 def _renewed(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     """A fingerprint from other software is of no use, and new problems may have gradients."""
-    names = ("fingerprint", "exact_gradients") if old.get("revision") == new.get("revision") else ()
-    return old | {name: new[name] for name in names if name in new}
+    names = ("fingerprint", "fingerprints", "exact_gradients")
+    is_current = old.get("revision") == new.get("revision")
+    return old | {name: new[name] for name in names if is_current and name in new}
 
 
 def differences(stored: Manifest, asked: Manifest, plan: Plan) -> Iterator[str]:

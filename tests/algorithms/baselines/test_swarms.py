@@ -163,3 +163,10 @@ def test_random_search_is_uniform():
     )
     # P(best > t) = (1 − t²)^400
     assert np.mean(runs.fun > 0.04) == pytest.approx(0.9984**400, abs=0.05)
+
+
+@pytest.mark.parametrize("rotation", [False, True])
+def test_acors_sums_of_distances_do_not_overflow_in_a_huge_box(rotation):
+    side, algorithm = 2.0**1021, jc.algorithms.get("acor", rotation=rotation)
+    problem = jc.Problem(lambda x: ((x / side - 0.3) ** 2).sum(), [(-side, side)] * 10)
+    assert jc.minimize(problem, algorithm=algorithm, budget=5_000).fun < 1e-9

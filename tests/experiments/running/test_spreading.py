@@ -27,14 +27,14 @@ from jaxcirc.experiments.running import sweep
 from jaxcirc.runtime import devices, machine
 
 jax.config.update("jax_num_cpu_devices", 4)
-generations, everyone, used = driver.generations, jax.local_devices(), []
+drive, everyone, used = driver.drive, jax.local_devices(), []
 
-def spy(*arguments, **options):
-    for state in generations(*arguments, **options):
-        used[-1] = len(state.nfev.sharding.device_set)
-        yield state
+def spy(*arguments):
+    state, seconds = drive(*arguments)
+    used[-1] = len(state.nfev.sharding.device_set)
+    return state, seconds
 
-driver.generations = spy
+driver.drive = spy
 for count, platform in [(2, "cpu"), (4, "cpu"), (4, "gpu")]:
     devices.local_devices = lambda: everyone[:count]
     sweep.local_machine = lambda: machine.local_machine()._replace(platform=platform)
@@ -48,12 +48,12 @@ import json, jax, jax.numpy as jnp, jaxcirc as jc
 from jaxcirc.engine import driver
 
 jax.config.update("jax_num_cpu_devices", 4)
-generations, used = driver.generations, set()
+drive, used = driver.drive, set()
 
-def spy(*arguments, **options):
-    for state in generations(*arguments, **options):
-        used.update(device.id for device in state.nfev.sharding.device_set)
-        yield state
+def spy(*arguments):
+    state, seconds = drive(*arguments)
+    used.update(device.id for device in state.nfev.sharding.device_set)
+    return state, seconds
 
 def fun(x, centre):
     return jnp.sum((x - centre) ** 2)
@@ -64,7 +64,7 @@ def run(centre=1.0, **given):
     x = jc.minimize(fun, [(-5, 5)] * 3, **given).x
     print(json.dumps([x.tolist(), sorted(used)]))
 
-driver.generations = spy
+driver.drive = spy
 run()
 run(callback=lambda x: x.shape != (9, 3))
 with jax.default_device(jax.devices()[1]):
@@ -121,31 +121,29 @@ def watch_batches():
     """On a worker: count the batches that begin, and the most that run at once."""
     from jaxcirc.engine import driver
 
-    generations = vars(driver).setdefault("unwatched", driver.generations)
+    drive = vars(driver).setdefault("unwatched", driver.drive)
     counts, lock = {"begun": 0, "running": 0, "most": 0}, threading.Lock()
 
-    def watched(task, *arguments, **options):
-        counted = not task.traits.duplicated
+    def watched(*arguments):
         with lock:
-            counts["begun"] += counted
-            counts["running"] += counted
+            counts["begun"] += 1
+            counts["running"] += 1
             counts["most"] = max(counts["most"], counts["running"])
         time.sleep(0.3)  # gives a batch that should wait the chance to overlap
         try:
-            states = list(generations(task, *arguments, **options))
+            return drive(*arguments)
         finally:
             with lock:
-                counts["running"] -= counted
-        yield from states
+                counts["running"] -= 1
 
-    driver.generations, sys.batch_counts = watched, counts
+    driver.drive, sys.batch_counts = watched, counts
 
 
 @pytest.fixture
 def batch_counts(client):
     def stop():
         driver = sys.modules["jaxcirc.engine.driver"]
-        driver.generations = driver.unwatched
+        driver.drive = driver.unwatched
 
     # The workers cannot import this file, so the functions travel by value.
     cloudpickle.register_pickle_by_value(sys.modules[__name__])

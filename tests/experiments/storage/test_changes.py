@@ -41,7 +41,7 @@ def test_a_folder_without_fingerprints_still_resumes(tmp_path):
     algorithm = jc.hybrid("random_search", optax.sgd(lambda count: 0.1 / (1 + count)), every=1)
     first = sweep(algorithm, "classic/leon", tmp_path)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    del manifest["algorithms"][0]["fingerprint"]
+    del manifest["algorithms"][0]["fingerprints"]
     (tmp_path / "manifest.json").write_text(json.dumps(manifest))
     assert_same_runs(sweep(algorithm, "classic/leon", tmp_path), first)
 
@@ -60,6 +60,79 @@ def test_changed_data_is_noticed_where_the_stored_points_do_not_show_it(tmp_path
         sweep("random_search", problem, tmp_path)
     with pytest.raises(ValueError, match="integrality was None"):
         sweep("random_search", jc.Problem(fun, SQUARE, integrality=[1, 0]), tmp_path)
+
+
+def stepping(wide_step):
+    class Stepping(jc.algorithms.Algorithm):
+        def phases(self):
+            return [jc.algorithms.greedy(self.move)]
+
+        def move(self, x, swarm, context, random):
+            return x + (1.0 if x.shape[1] < 3 else wide_step) * random.normal(x.shape)
+
+    return Stepping()
+
+
+@pytest.mark.parametrize("later_dims", [(2, 3), (4,)])
+def test_an_edit_is_noticed_at_any_dimension_that_is_asked_or_stored(later_dims, tmp_path):
+    def run(step, dims):
+        problems = [jc.problems.get("basic/sphere", dim=dim) for dim in dims]
+        return sweep(stepping(step), problems, tmp_path)
+
+    assert_same_runs(run(0.1, (2, 3)), run(0.1, (2, 3)))
+    with pytest.raises(ValueError, match="stepping now computes with other data"):
+        run(5.0, later_dims)
+
+
+def test_changed_data_is_noticed_beneath_a_shift(tmp_path):
+    def problem(wall):
+        plain = jc.Problem(lambda x: jnp.sum(x**2) - 100 * (x[0] > wall), SQUARE)
+        return jc.problems.shifted(plain)
+
+    sweep("random_search", problem(3.5), tmp_path)
+    with pytest.raises(ValueError, match="reads other numbers"):
+        sweep("random_search", problem(2.999), tmp_path)
+
+
+OUTSIDE = """
+import functools, types, numpy as np
+SHARE, TABLE, SETTINGS = 0.5, np.ones(2), types.SimpleNamespace(share=0.5)
+def helper(x):
+    return x * 1
+class Search:
+    share = 0.5
+    def __call__(self, x):
+        return self.share * x
+def make(held):
+    def optimizer(fun, bounds, budget, seed, default=1):
+        fun(Search()(helper(bounds[:, 0])) * SHARE * TABLE * SETTINGS.share * held * default)
+    return functools.partial(optimizer)
+optimizer = make(1)
+"""
+
+
+def own_optimizer(source):
+    exec(source, names := {"__name__": "__main__"})
+    return jc.algorithms.outside(names["optimizer"], name="own")
+
+
+def test_an_edit_of_whatever_an_outside_optimizer_reads_is_noticed(tmp_path):
+    first = sweep(own_optimizer(OUTSIDE), "classic/leon", tmp_path)
+    assert_same_runs(
+        sweep(own_optimizer("# a comment\n" + OUTSIDE), "classic/leon", tmp_path), first
+    )
+    for old, new in [
+        ("= 0.5, np", "= 0.25, np"),
+        ("ones", "zeros"),
+        ("share=0.5", "share=0.25"),
+        ("x * 1", "x / 2"),
+        ("share = 0.5", "share = 0.25"),
+        ("self.share * x", "self.share + x"),
+        ("default=1", "default=0"),
+        ("make(1)", "make(0)"),
+    ]:
+        with pytest.raises(ValueError, match="own now computes with other"):
+            sweep(own_optimizer(OUTSIDE.replace(old, new)), "classic/leon", tmp_path)
 
 
 def test_runs_of_an_earlier_auto_are_read_but_not_extended(tmp_path):

@@ -15,8 +15,10 @@ import pytest
 from helpers import BOUNDS, CENTRE, STORED_SWEEP, assert_same_runs, bowl, contents
 
 import jaxcirc as jc
-from jaxcirc.engine import driver, stepwise
+from jaxcirc.engine import driver
+from jaxcirc.engine.stages import state_shapes
 from jaxcirc.experiments.storage import checkpoints, folder
+from jaxcirc.operators.trees import unflatten_like
 
 SMALL = jc.algorithms.get("de", pop_size=8)
 BOWL = jc.Problem(bowl, BOUNDS)
@@ -29,18 +31,15 @@ def run(out, algorithms=SMALL, problems=("classic/leon", BOWL), **given):
 
 @pytest.fixture
 def started(monkeypatch):
-    """For each batch that runs, its number of runs and the evaluations that it begins with."""
-    seen, generations = [], driver.generations
+    """For each batch that runs, its number of runs and the evaluations that it had saved."""
+    seen, drive = [], driver.drive
 
-    def spy(task, keys, *arguments, **options):
-        states = generations(task, keys, *arguments, **options)
-        first = next(states)
-        if not task.traits.duplicated:
-            seen.append((len(keys), int(first.nfev.min())))
-        yield first
-        yield from states
+    def spy(batch, watch, pace, saved, salvage):
+        state = saved and unflatten_like(state_shapes(*batch[:2]), saved)
+        seen.append((len(set(batch.runs)), int(state.nfev.min()) if saved else 0))
+        return drive(batch, watch, pace, saved, salvage)
 
-    monkeypatch.setattr(driver, "generations", spy)
+    monkeypatch.setattr(driver, "drive", spy)
     return seen
 
 
@@ -176,7 +175,7 @@ def test_an_interrupted_batch_goes_on_in_batches_of_another_size(
 
 
 def test_a_host_objective_repeats_no_finished_generation(tmp_path, monkeypatch):
-    monkeypatch.setattr(stepwise, "CALL_SECONDS", 0)  # as if each generation took long
+    monkeypatch.setattr(driver, "CALL_SECONDS", 0)  # as if each generation took long
     calls = []
 
     def simulator(x):

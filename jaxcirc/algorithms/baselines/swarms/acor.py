@@ -37,8 +37,8 @@ class ACOR(Algorithm):
         x, size = swarm.population, len(swarm.fitness)
         weights = jnp.exp(-0.5 * (jnp.arange(size, dtype=x.dtype) / (self.locality * size)) ** 2)
         guides = x[random.roulette(self.ants, weights)]
-        offsets = x - guides[:, None]
-        noise = self.spread / (size - 1) * random.normal(guides.shape)
+        offsets = (x - guides[:, None]) / (size - 1)  # divided first, so that no sum overflows
+        noise = self.spread * random.normal(guides.shape)
         if not self.rotation:
             return Proposal(guides + noise * jnp.abs(offsets).sum(axis=1))
         axes, reaches = jax.vmap(axes_to_far_points)(offsets, random.uniform(noise.shape))

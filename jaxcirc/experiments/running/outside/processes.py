@@ -30,11 +30,18 @@ Failure = tuple[int, str]  # the evaluations made, and the cause
 class _Process:
     def __init__(self) -> None:
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {worker.__name__} as worker; worker.main()"],
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                f"import {worker.__name__} as worker; worker.main({os.getpid()})",
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_CORE | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the sweep to handle
+            # Ctrl-C is for the sweep to handle. Each system ignores the other's way to say so.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()

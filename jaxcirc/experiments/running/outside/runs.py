@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import time
 import warnings
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +20,6 @@ from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Batch, Task, make_task
 from jaxcirc.experiments.planning.own_files import pickled
 from jaxcirc.experiments.planning.plan import Plan
-from jaxcirc.experiments.running.batching import Pending
 from jaxcirc.experiments.running.outside.processes import Failure, Processes
 from jaxcirc.experiments.running.outside.tally import Outcome, failed
 from jaxcirc.experiments.running.outside.worker import Order
@@ -30,6 +29,9 @@ from jaxcirc.experiments.storage.results import Part
 from jaxcirc.model.host_objective import HostObjective
 from jaxcirc.model.problem import Problem
 from jaxcirc.runtime import devices
+
+# The seeds that an algorithm lacks on a problem, in groups that must not share a batch.
+Pending = Callable[[int, int], list[list[int]]]
 
 _on_dask = Processes()
 

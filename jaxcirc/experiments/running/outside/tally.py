@@ -12,7 +12,7 @@ from jaxcirc.engine.task import Task
 from jaxcirc.model.constraints import excess
 from jaxcirc.model.feasibility import feasibility_score
 from jaxcirc.model.objective import score_of
-from jaxcirc.runtime.compiler import compile_now
+from jaxcirc.runtime.programs import program
 
 _ROWS = 32  # evaluated in one call, unless a point comes alone
 
@@ -39,12 +39,15 @@ def failed(task: Task, nfev: int, failure: str) -> Outcome:
     return Outcome(np.full_like(task.lower[0], np.nan), history, nfev, 0, np.nan, failure)
 
 
+def _scores(objective: Any, limits: Any, points: Any, noise: Any) -> Any:
+    return score_of(objective(points, noise), limits)
+
+
 class Scorer:
     """Maps points and their noise to the numbers that our algorithms would compare."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.compiling = task, 0.0
-        self._data, self._code = jax.tree.flatten(task.objective)
         self._program = functools.cache(self._compile)
 
     def __call__(self, points: Any, noise: Any) -> Any:
@@ -53,21 +56,18 @@ class Scorer:
         if len(points) == 1:
             return np.asarray(self._program(1)(points, noise))
         blocks = np.resize(np.arange(len(points)), (-(-len(points) // _ROWS), _ROWS))
-        program = self._program(_ROWS)
-        scores = [program(points[own], None if noise is None else noise[own]) for own in blocks]
+        score = self._program(_ROWS)
+        scores = [score(points[own], None if noise is None else noise[own]) for own in blocks]
         return np.concatenate(scores)[: len(points)]
 
     def _compile(self, rows: int) -> Scores:
         began, task = time.perf_counter(), self.task
-
-        def scores(data: list[Any], points: Any, noise: Any) -> Any:
-            return score_of(jax.tree.unflatten(self._code, data)(points, noise), task.limits)
-
         noise = np.zeros((rows, 2), np.uint32) if task.traits.noisy else None
-        arguments = jax.device_put(self._data), task.lower.repeat(rows, 0), noise
-        program, _ = compile_now(scores, arguments)
+        fixed, points = (task.objective, task.limits), task.lower.repeat(rows, 0)
+        function = program(_scores, *fixed, points, noise).compiled().function
+        data = jax.device_put(jax.tree.leaves(fixed))
         self.compiling += time.perf_counter() - began
-        return functools.partial(program, arguments[0])
+        return lambda *own: function([*data, *own[: 1 + task.traits.noisy]])
 
     def _on_host(self, points: Any, noise: Any) -> Any:
         values, violations = np.zeros((2, len(points)), points.dtype)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import psutil
 
 from jaxcirc.experiments.running.outside.tally import BudgetSpent, Scorer, Tally, failed
 from jaxcirc.runtime.precision import using_dtype
@@ -49,9 +50,9 @@ class _Server:
             pickle.dump(message, self._answers)
             self._answers.flush()
 
-    def _beat(self, parent: int) -> None:
+    def _beat(self, sweep: psutil.Process) -> None:
         reported = 0
-        while os.getppid() == parent:
+        while _is_alive(sweep):
             time.sleep(_BEAT_SECONDS)
             with self._lock, contextlib.suppress(OSError):
                 if (tally := self._tally) and (tally.is_evaluating or tally.nfev != reported):
@@ -85,8 +86,8 @@ class _Server:
         except BaseException as error:
             self._finish(error)
 
-    def serve(self, parent: int) -> None:
-        threading.Thread(target=self._beat, args=(parent,), daemon=True).start()
+    def serve(self, sweep: psutil.Process) -> None:
+        threading.Thread(target=self._beat, args=(sweep,), daemon=True).start()
         with contextlib.suppress(EOFError):
             while True:
                 order = pickle.load(self._orders)
@@ -96,5 +97,12 @@ class _Server:
         os._exit(0)  # an optimizer may have left a thread running
 
 
-def main() -> None:
-    _Server().serve(os.getppid())
+def _is_alive(process: psutil.Process) -> bool:
+    """On Windows, `getppid` does not change when the parent ends."""
+    with contextlib.suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def main(sweep: int) -> None:
+    _Server().serve(psutil.Process(sweep))

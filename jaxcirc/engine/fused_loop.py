@@ -1,4 +1,4 @@
-"""The stages of a run, joined into compiled programs."""
+"""A search and its objective as one program, which loops over the generations itself."""
 
 from typing import Any
 
@@ -9,14 +9,17 @@ from jax import Array, lax
 
 from jaxcirc.engine import narrowing, stages
 from jaxcirc.engine.evaluation import evaluate
+from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.rounds import open_round
-from jaxcirc.engine.state import State
-from jaxcirc.engine.task import MAX_BUDGET, Task
+from jaxcirc.engine.state import State, StateLeaves
+from jaxcirc.engine.task import PER_RUN, Batch, Task
+from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Phase
 from jaxcirc.protocol.greedy import can_merge_rounds
-from jaxcirc.runtime.compiler import trace, tuned_jit
 from jaxcirc.runtime.devices import on_cpu
-from jaxcirc.runtime.tracing import inside_jit, is_traced
+from jaxcirc.runtime.programs import Program, program
+from jaxcirc.runtime.settings import own_settings
+from jaxcirc.runtime.sharding import Sharding
 
 
 def start(task: Task, keys: Array) -> State:
@@ -79,25 +82,29 @@ def search(task: Task, state: State, keys: Array, count: Any) -> State:
     )
 
 
-def state_shapes(task: Task, keys: Any, platform: str) -> State:
-    shapes = trace(stages.shaped_state, task, keys, platform=platform).out_info
-    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), shapes)
+def search_program(batch: Batch) -> Program:
+    task, keys = batch[:2]
+    return program(search, task, stages.state_shapes(task, keys), keys, np.int32(0))
 
 
-def trace_search(task: Task, keys: Any, platform: str) -> Any:
-    """Trace `search` as it is on a platform."""
-    state = state_shapes(task, keys, platform)
-    return trace(search, task, state, keys, np.int32(0), platform=platform)
+class FusedLoop:
+    """A batch on its devices, for the driver."""
 
+    def __init__(self, batch: Batch, saved: StateLeaves | None, pace: Pace) -> None:
+        task, keys = batch[:2]
+        shapes = jax.tree.leaves(blank := stages.state_shapes(task, keys))
+        own = {name: jax.tree.map(lambda x: len(x) > 1, getattr(task, name)) for name in PER_RUN}
+        by_run = jax.tree.leaves(jax.tree.map(lambda _: False, task).replace(**own))
+        sharding = Sharding(batch.devices, (*by_run, *[True] * len(shapes), True, False))
+        self._search, self.hazards, _ = search_program(batch).compiled(pace.one_core, sharding)
+        leaves = saved or [np.zeros(like.shape, like.dtype) for like in shapes]
+        *placed, self._keys, _ = sharding.place(
+            [*jax.tree.leaves(task), *leaves, keys, np.int32(0)]
+        )
+        self._task, self.state = placed[: len(by_run)], unflatten_like(blank, placed[len(by_run) :])
 
-_nested_start, _nested_advance = tuned_jit(start), tuned_jit(advance)
-
-
-def is_abstract(task: Task, keys: Any) -> bool:
-    """Whether a caller's `jit` or `vmap` hides values from the host, even just in fun's closure."""
-    return inside_jit() or is_traced((task, keys))
-
-
-def run_abstract(task: Task, keys: Any) -> State:
-    """Run to the end without returning to the host."""
-    return _nested_advance(task, _nested_start(task, keys), keys, np.int32(MAX_BUDGET))
+    @own_settings()
+    def advance(self, generations: int) -> None:
+        """Run so many generations, or with 0 the first population."""
+        leaves = [*self._task, *jax.tree.leaves(self.state), self._keys, np.int32(generations)]
+        self.state = jax.block_until_ready(self._search(leaves))

@@ -1,11 +1,10 @@
-"""The programs that are kept on disk."""
+"""The store of programs, in memory and on disk."""
 
 import json
 import os
 import subprocess
 import sys
 
-import jax
 import numpy as np
 import optax
 import pytest
@@ -13,9 +12,10 @@ from helpers import BOUNDS, bowl
 
 import jaxcirc as jc
 from jaxcirc.engine import stages
-from jaxcirc.engine.task import describe, make_task
-from jaxcirc.runtime import cache, compiler, executables
+from jaxcirc.engine.task import make_task
+from jaxcirc.runtime import cache, disk, programs
 from jaxcirc.runtime.identity import identify
+from jaxcirc.runtime.loops import total
 
 
 @pytest.fixture
@@ -24,38 +24,34 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def was_made(name="triple"):
-    """Get a program, check that it works, and say whether it had to be compiled."""
-    made = []
+@pytest.fixture
+def was_made(compilations):
+    def was_made(rows=2):
+        """Get a program as a new process would, check it, and say whether it was compiled."""
+        programs.forget()
+        compilations.clear()
+        x = np.ones((rows, 2))
+        assert programs.program(total, x).compiled().function([x]).tolist() == [rows, rows]
+        return bool(compilations)
 
-    def make(ending):
-        def triple(x):
-            return 3 * x
-
-        made.append(True)
-        triple.__name__ += ending
-        return executables.Executable(jax.jit(triple).lower(np.ones(2)).compile(), set(), 7)
-
-    program = executables.stored(name, make)
-    assert (program.function(np.ones(2)).tolist(), program.notes) == ([3, 3], 7)
-    return bool(made)
+    return was_made
 
 
 @pytest.mark.quick
-def test_a_program_is_made_once_and_is_private(folder):
-    assert [was_made(), was_made(), was_made("another")] == [True, False, True]
+def test_a_program_is_made_once_and_is_private(folder, was_made):
+    assert [was_made(), was_made(), was_made(3)] == [True, False, True]
     assert all(path.stat().st_mode & 0o077 == 0 for path in [folder, *folder.iterdir()])
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-1] + b"?"])
-def test_a_damaged_file_is_replaced(folder, damage):
+def test_a_damaged_file_is_replaced(folder, damage, was_made):
     was_made()
     (path,) = folder.iterdir()
     path.write_bytes(damage(path.read_bytes()))
     assert [was_made(), was_made()] == [True, False]
 
 
-def test_what_others_can_write_is_not_loaded(folder):
+def test_what_others_can_write_is_not_loaded(folder, was_made):
     was_made()
     (path,) = folder.iterdir()
     path.chmod(0o666)
@@ -64,13 +60,35 @@ def test_what_others_can_write_is_not_loaded(folder):
     assert [was_made(), was_made()] == [True, True]
 
 
-def test_other_software_gets_its_own_program(folder, monkeypatch):
+def test_other_software_gets_its_own_program(folder, monkeypatch, was_made):
     was_made()
-    monkeypatch.setattr(executables, "software", lambda: ["a later release"])
+    monkeypatch.setattr(disk, "software", lambda: ["a later release"])
     assert was_made()
 
 
-def test_it_can_be_off_or_impossible(folder, monkeypatch):
+def test_a_process_whose_sources_have_changed_stores_nothing(folder, monkeypatch, was_made):
+    monkeypatch.setattr(disk, "_sources", lambda: b"pulled since the import")
+    assert (was_made(), [*folder.iterdir()]) == (True, [])
+
+
+def test_a_relative_cache_home_is_ignored(tmp_path, monkeypatch):
+    monkeypatch.delenv("JAXCIRC_CACHE")
+    monkeypatch.setenv("XDG_CACHE_HOME", "here")
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert cache.folder() == tmp_path / ".cache" / "jaxcirc"
+
+
+@pytest.mark.parametrize(("mappings", "kept"), [(0, 96), (10**6, 16)])
+def test_memory_holds_the_programs_that_were_used_last(mappings, kept, monkeypatch):
+    monkeypatch.setattr(programs, "_mappings", lambda: mappings)
+    programs.forget()
+    found = [programs.program(total, np.ones(rows)) for rows in range(200)]
+    assert programs.program(total, np.ones(200 - kept)) is found[-kept]
+    assert programs.program(total, np.ones(199 - kept)) is not found[-kept - 1]
+
+
+def test_it_can_be_off_or_impossible(folder, monkeypatch, was_made):
     folder.write_text("a file is in the way")
     assert [was_made(), was_made()] == [True, True]
     monkeypatch.setenv("JAXCIRC_CACHE", "off")
@@ -79,7 +97,7 @@ def test_it_can_be_off_or_impossible(folder, monkeypatch):
 
 def identity(problem, algorithm="de"):
     algorithm = jc.algorithms.get(algorithm) if isinstance(algorithm, str) else algorithm
-    return identify(describe(make_task(algorithm, problem, 999), np.zeros((2, 2), np.uint32)))
+    return identify(programs.signature(make_task(algorithm, problem, 999)))
 
 
 @pytest.mark.quick
@@ -99,12 +117,14 @@ def test_code_that_a_user_may_edit_has_no_name():
     leon, own = jc.problems.get("classic/leon"), jc.Problem(bowl, BOUNDS)
     assert identity(leon) not in (None, identity(leon, jc.algorithms.get("de", pop_size=9)))
     assert identity(leon, Mine()) is identity(own) is identity(jc.Problem(np.sum, BOUNDS)) is None
-    assert identity(leon, jc.hybrid("de", optax.adam(0.1))) is None
+    rates = 0.1, 0.1, 0.2, lambda count: 0.1
+    first, same, other, scheduled = (identity(leon, jc.hybrid("de", optax.adam(r))) for r in rates)
+    assert first == same != other is not scheduled is None
 
 
 def test_a_stored_sweep_runs_without_tracing_or_compiling(folder, monkeypatch, compilations):
     def errors():
-        compiler.SEARCHES.clear()
+        programs.forget()
         problems = ["classic/leon", "classic/matyas"]
         return jc.sweep("de", problems, seeds=2, budget=300, progress=False).error.tolist()
 
@@ -135,4 +155,5 @@ def test_two_processes_fill_it_and_a_third_gets_the_same_result_without_tracing(
     cold = [json.loads(process.communicate()[0]) for process in [start(), start()]]
     history, traced = json.loads(start().communicate()[0])
     assert [own[0] for own in cold] == [history, history]
-    assert (any(own[1] for own in cold), traced, len([*folder.iterdir()])) == (True, False, 1)
+    assert (any(own[1] for own in cold), traced) == (True, False)
+    assert [path.stat().st_size > 100_000 for path in folder.iterdir()].count(True) == 1

@@ -1,6 +1,5 @@
 """Two ways for problems of one dimension to share a compiled program."""
 
-from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import jax
@@ -11,7 +10,7 @@ from jax import Array, lax
 from jaxcirc.engine.task import PER_RUN, Task
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.trees import Pytree
-from jaxcirc.runtime.compiler import OBJECTIVES
+from jaxcirc.runtime.programs import program, signature
 
 
 class OneOf(Pytree):
@@ -26,7 +25,7 @@ class OneOf(Pytree):
 
     def __call__(self, points: Array, noise: Array | None) -> Terms:
         # A search calls it in several places, which then share one trace.
-        return OBJECTIVES.jitted(OneOf._switch, (self, points, noise))(self, points, noise)
+        return program(OneOf._switch, self, points, noise)(self, points, noise)
 
     def _switch(self, points: Array, noise: Array | None) -> Terms:
         return lax.switch(self.chosen, [o.__call__ for o in self.objectives], points, noise)
@@ -49,20 +48,18 @@ class SideBySide(Pytree):
 
 def one_at_a_time(tasks: dict[int, Task]) -> dict[int, Task]:
     """Give all tasks one program. Objectives that differ only in data share a branch."""
-    forms = {problem: form_of(task.objective) for problem, task in tasks.items()}
+    if len(tasks) == 1:  # which an objective on the host always is
+        return tasks
+    forms = {problem: signature(task.objective) for problem, task in tasks.items()}
     branches = {forms[problem]: task.objective for problem, task in tasks.items()}
+    if len(branches) == 1:
+        return tasks
     shared = {}
     for problem, task in tasks.items():
         objectives = tuple((branches | {forms[problem]: task.objective}).values())
         chosen = OneOf(objectives, np.int32(list(branches).index(forms[problem])))
         shared[problem] = task.replace(objective=chosen)
     return shared
-
-
-def form_of(tree: Any) -> Hashable:
-    """What decides whether two trees can be arguments of one program."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, *map(jax.typeof, leaves)
 
 
 def side_by_side(tasks: list[Task], seeds: int) -> Task:

@@ -1,0 +1,241 @@
+"""A search without its objective, as a pure `ask` and `tell`.
+
+So one program serves every function of a dimension. It goes through the stages in the order of
+`fused_loop`, and keeps its place between calls in a `Cursor`.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcirc.engine import stages
+from jaxcirc.engine.derivatives import Outputs, Wants, wants
+from jaxcirc.engine.rounds import Round, open_round
+from jaxcirc.engine.state import State
+from jaxcirc.engine.task import Task
+from jaxcirc.model.objective import Terms
+from jaxcirc.operators.trees import tree_where
+from jaxcirc.protocol import Phase
+from jaxcirc.runtime.loops import block_rows
+from jaxcirc.runtime.packing import Buffers, Packing
+from jaxcirc.runtime.programs import Static, program, tuned_jit
+
+FIRST, BETWEEN = -1, -2  # the phase of the first population, and the place between generations
+
+
+class Cursor(NamedTuple):
+    """Where a batch stands. If it is `waiting`, a round of `phase` is open."""
+
+    phase: Any
+    waiting: Any
+    generations: Any  # that have ended
+    repetition: Any
+    active: Any  # the runs that may take part in the round
+    takes_part: Any  # in the generation
+
+
+Place = tuple[State, Cursor]
+
+
+class Request(NamedTuple):
+    """The points that want values, with as many rows in every phase."""
+
+    cursor: Cursor
+    points: Any
+    noise: Any
+    counted: Any
+    wanted: Any  # one of `Wants`
+
+
+class Answer(NamedTuple):
+    """The outputs for a request. `skipped` is 1 for the rows that an interruption left out."""
+
+    outputs: Outputs
+    skipped: Any
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """How the arguments are packed. `rounds` has a request and the rest for each phase, in turn."""
+
+    state: Packing
+    request: Packing
+    rounds: tuple[Packing, ...]
+    answer: Packing
+    rows: int  # of a request
+    block: int  # of rows, in which a traced objective is best evaluated
+    slopes: Wants  # what an answer's slopes are, if it has any
+
+
+def _phases(task: Task) -> list[Phase]:
+    return [stages.first_phase(task), *task.algorithm.phases()]
+
+
+def layout_of(task: Task, keys: Any) -> Layout:
+    return program(_layout, task, keys).finding()
+
+
+def _layout(task: Task, keys: Any) -> Layout:
+    state, cursor = stages.state_shapes(task, keys), first_cursor(keys.shape[0])
+    rounds = [
+        jax.eval_shape(_open, index, task, state, keys, cursor.active, cursor.repetition)
+        for index in map(Static, range(len(_phases(task))))
+    ]
+    rows = max(own.points.shape[1] for own in rounds)
+    parts = [jax.eval_shape(lambda own: split(rows, own, cursor), own) for own in rounds]
+    pairs = zip(_phases(task), rounds, strict=True)
+    sloped = max(own.points.shape[1] * bool(wants(phase, task)) for phase, own in pairs)
+    block = min(own.proposal.block or own.points.shape[1] for own in rounds)
+    request, *packed_rounds = Packing.of(parts[0][0], *parts)
+    return Layout(
+        state=Packing.of(state)[0],
+        request=request,
+        rounds=tuple(packed_rounds),
+        answer=Packing.of(_blank_answer(task, keys.shape[0], rows, sloped))[0],
+        rows=rows,
+        block=max(block, block_rows(rows)),
+        slopes=max(wants(phase, task) for phase in _phases(task)),
+    )
+
+
+def _blank_answer(task: Task, runs: int, rows: int, sloped_rows: int) -> Answer:
+    def terms(rows: int, *last: int) -> Terms:
+        def blank(*middle: int) -> Any:
+            return jax.ShapeDtypeStruct((runs, rows, *middle, *last), task.lower.dtype)
+
+        return Terms(blank(), None if task.limits is None else blank(task.limits.lower.shape[-1]))
+
+    slopes = terms(sloped_rows, task.lower.shape[-1]) if sloped_rows else None
+    return Answer(Outputs(terms(rows), slopes), terms(rows).value)
+
+
+def first_cursor(runs: int) -> Cursor:
+    zero, everyone = np.int32(0), np.ones(runs, bool)
+    return Cursor(np.int32(FIRST), np.False_, zero, zero, everyone, everyone)
+
+
+@tuned_jit  # one trace serves `layout_of` and `ask`
+def _open(
+    index: int, task: Task, state: State, keys: Array, active: Array, repetition: Array
+) -> Round:
+    return open_round(_phases(task)[index], task, state, keys, active, repetition)
+
+
+def split(
+    rows: int, pending: Round, cursor: Cursor, wanted: Wants = Wants.VALUES, xp: Any = jnp
+) -> tuple[Request, Round]:
+    """Part a round into the request, and the rest that only its own phase can read."""
+    shared = pending.points, pending.noise, pending.counted
+    points, noise, counted = jax.tree.map(lambda own: pad_rows(own, rows, xp), shared)
+    rest = pending._replace(points=None, noise=None, counted=None)  # type: ignore[arg-type]
+    return Request(cursor, points, noise, counted, xp.int32(wanted)), rest
+
+
+def pad_rows(array: Any, rows: int, xp: Any) -> Any:
+    """Add rows that do not count. They repeat the last, so that all points lie inside the box."""
+    widths = [(0, 0), (0, rows - array.shape[1])] + [(0, 0)] * (array.ndim - 2)
+    if array.dtype == bool:
+        return xp.pad(array, widths)
+    return xp.where(
+        xp.pad(xp.ones(array.shape, bool), widths), xp.pad(array, widths), array[:, -1:]
+    )
+
+
+def joined(request: Request, rest: Round) -> Round:
+    """Put the two parts of a round together again."""
+    shared = request.points, request.noise, request.counted
+    points, noise, counted = jax.tree.map(lambda own: own[:, : rest.number.shape[1]], shared)
+    return rest._replace(points=points, noise=noise, counted=counted)
+
+
+def tell(layout: Layout, task: Task, state: State, opened: Buffers, answer: Answer) -> Place:
+    """Accept the answer to the open round, if there is one."""
+    phases, cursor = _phases(task), layout.request.unpack(opened).cursor
+
+    def accept(index: int, state: State) -> State:
+        pending = joined(*layout.rounds[index].unpack(opened))
+        return _accept(index, task, state, pending, answer, cursor.repetition)
+
+    accepts = [functools.partial(accept, index) for index in range(len(phases))]
+    state = lax.switch(_branch(cursor, len(phases)), [*accepts, lambda state: state], state)
+    return state, tree_where(cursor.waiting, _after_round(phases, cursor), cursor)
+
+
+def ask(
+    layout: Layout, task: Task, keys: Array, until: Array, place: Place
+) -> tuple[State, Buffers]:
+    """Open the next round. Once `until` generations have ended, pause instead."""
+    phases, (state, cursor) = _phases(task), _find_round(task, keys, until, place)
+
+    def propose(index: int) -> Buffers:
+        pending = _open(Static(index), task, state, keys, cursor.active, cursor.repetition)
+        wanted = wants(phases[index], task)
+        return layout.rounds[index].pack(split(layout.rows, pending, cursor, wanted))
+
+    def pause() -> Buffers:
+        return layout.rounds[0].pack(cursor)
+
+    proposes = [functools.partial(propose, index) for index in range(len(phases))]
+    return state, lax.switch(_branch(cursor, len(phases)), [*proposes, pause])
+
+
+def _branch(cursor: Cursor, count: int) -> Array:
+    return jnp.where(cursor.waiting, cursor.phase - FIRST, count)
+
+
+def _accept(
+    index: int, task: Task, state: State, pending: Round, answer: Answer, repetition: Array
+) -> State:
+    phase, rows = _phases(task)[index], pending.points.shape[1]
+    (terms, slopes), skipped = jax.tree.map(lambda own: own[:, :rows], answer)
+    outputs = Outputs(terms, slopes if wants(phase, task) else None)
+    pending = pending._replace(counted=pending.counted & (skipped == 0))
+    if index == 0:
+        return stages.accept_first(task, state, pending, outputs)
+    return stages.accept_round(phase, task, state, pending, outputs, repetition)
+
+
+def _after_round(phases: list[Phase], cursor: Cursor) -> Cursor:
+    repeats = np.array([phase.repeat_while is not None for phase in phases])
+    again = cursor._replace(repetition=cursor.repetition + 1)
+    onward = cursor._replace(
+        phase=jnp.where(cursor.phase == FIRST, BETWEEN, cursor.phase + 1),
+        repetition=0,
+        active=cursor.takes_part,
+    )
+    stays = jnp.any(repeats & (np.arange(len(phases)) + FIRST == cursor.phase))
+    return tree_where(stays, again, onward)._replace(waiting=jnp.array(False))
+
+
+def _find_round(task: Task, keys: Array, until: Array, start: Place) -> Place:
+    """Go on to the next round that some run takes part in, ending and beginning generations."""
+
+    def goes_on(carry: Place) -> Array:
+        state, cursor = carry
+        rests = state.done.all() | (cursor.generations >= until)
+        return ~cursor.waiting & ~((cursor.phase == BETWEEN) & rests)
+
+    def begin(state: State, cursor: Cursor) -> Place:
+        fresh = cursor._replace(phase=jnp.int32(0), active=~state.done, takes_part=~state.done)
+        return stages.begin_generation(task, state, keys), fresh
+
+    def look(carry: Place) -> Place:
+        state, cursor = lax.cond(carry[1].phase == BETWEEN, begin, lambda *same: same, *carry)
+        found = cursor._replace(phase=BETWEEN, generations=cursor.generations + 1, repetition=0)
+        for number, phase in reversed(list(enumerate(_phases(task), FIRST))):
+            here = cursor.phase == number
+            repetition = jnp.where(here, cursor.repetition, 0)
+            active = jnp.where(here, cursor.active, cursor.takes_part & (cursor.phase < number))
+            active &= stages.wants_round(phase, task, state, repetition)
+            own = cursor._replace(phase=number, waiting=True, repetition=repetition, active=active)
+            found = tree_where(active.any(), own, found)
+        found = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), found, cursor)
+        return stages.end_generation(task, state, cursor.takes_part & ~found.waiting), found
+
+    return lax.while_loop(goes_on, look, start)

@@ -1,0 +1,192 @@
+"""Which programs, batches and devices make a call's runs. Only it and the machine decide."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcirc.common.text import format_bytes
+from jaxcirc.engine import narrowing, sharing
+from jaxcirc.engine.algorithm_code import code_of
+from jaxcirc.engine.chunks import Chunks, equal_chunks
+from jaxcirc.engine.evaluation import in_blocks_of_its_queue
+from jaxcirc.engine.footprint import footprint, measured_bytes
+from jaxcirc.engine.task import Batch, Task, make_batch
+from jaxcirc.model.traced_objective import user_kernel
+from jaxcirc.protocol.algorithm import initial_pop_size
+from jaxcirc.runtime import devices
+from jaxcirc.runtime.compiler import MIN_RUNS
+from jaxcirc.runtime.machine import CPU_CACHE_BYTES, Machine
+from jaxcirc.runtime.precision import default_dtype, using_dtype
+from jaxcirc.runtime.programs import signature
+
+# Up to so many evaluations and variables, the slower rounds of a split loop cost less than
+# compiling a fused one would.
+SPLIT_EVALUATIONS, SPLIT_DIMS = 500_000, 100
+_PROGRAMS_IN_USE = 8  # at a time, which the store can hold
+
+
+class Cell(NamedTuple):
+    """Runs of the algorithm with this label on the problem with this name, one for each key."""
+
+    task: Task
+    keys: Any
+    algorithm: str
+    problem: str
+
+
+def plan(
+    cells: Sequence[Cell], machine: Machine, *, may_split: bool = False, in_step: bool = False
+) -> tuple[list[Batch], int]:
+    """Return the batches, and how many may run at once on a machine.
+
+    With `may_split`, a short search starts sooner, in programs that serve any function and budget.
+    With `in_step`, a cell's runs form one batch, whose generations can be watched.
+    """
+    families: dict[Any, dict[int, Cell]] = {}
+    for index, cell in enumerate(cells):
+        task = cell.task
+        form = signature(task.replace(objective=None)), int(task.budget), task.traits.host and index
+        families.setdefault((cell.algorithm, *form), {})[index] = cell
+    # Runs are divided only to give every worker and core some work.
+    runs = max(1, sum(len(cell.keys) for cell in cells))
+    share = Fraction(0 if in_step else machine.threads * machine.copies, runs)
+    dtype = cells[0].task.lower.dtype if cells else default_dtype()
+    with devices.planning_for(machine.platform), using_dtype(dtype):
+        wanted = (own for own in families.values() if any(len(c.keys) for c in own.values()))
+        planned = [_Family(own, machine, share, may_split, in_step) for own in wanted]
+        programs = [list(family.batches()) for family in planned]
+    # In this order, threads begin by compiling different programs, and few are in use at a time.
+    windows = (programs[i:][:_PROGRAMS_IN_USE] for i in range(0, len(programs), _PROGRAMS_IN_USE))
+    batches = [own for window in windows for row in itertools.zip_longest(*window) for own in row]
+    return list(filter(None, batches)), min((family.threads for family in planned), default=1)
+
+
+class _Family:
+    """The cells of one algorithm that can share a program."""
+
+    def __init__(
+        self,
+        cells: dict[int, Cell],
+        machine: Machine,
+        share: Fraction,
+        may_split: bool,
+        in_step: bool,
+    ) -> None:
+        task, keys, algorithm, problem = next(iter(cells.values()))
+        self._cells, self._machine, self._in_step = cells, machine, in_step
+        self._room, self.threads, dim = (
+            machine.room_for_arrays,
+            machine.threads,
+            task.lower.shape[-1],
+        )
+        self._what = (
+            f"{algorithm} on {problem}{' or another problem' * (len(cells) > 1)} at dim {dim}"
+        )
+        self._is_split = task.traits.host or (may_split and _is_short(task, len(keys), machine))
+        self._batches_per_run = 0 if self._is_split and machine.copies == 1 else share
+        if self._is_split and may_split and dim <= SPLIT_DIMS:
+            task = task.replace(algorithm=task.algorithm.for_any_budget(dim))
+        try:
+            self._population = initial_pop_size(task.algorithm, dim) * task.lower.nbytes
+        except NotImplementedError:  # a user's algorithm may size its first population itself
+            self._population = task.lower.nbytes
+        self._refuse_unless(3 * MIN_RUNS * self._population, "at least")
+        same = {"algorithm": task.algorithm, "traits": task.traits._replace(code=code_of(task))}
+        self._tasks = {index: cell.task.replace(**same) for index, cell in cells.items()}
+
+    def batches(self) -> Iterator[Batch]:
+        is_cpu, alone = self._machine.is_cpu, sharing.one_at_a_time(self._tasks)
+        if is_cpu and not (self._is_split or self._in_step):
+            runs = sum(len(cell.keys) for cell in self._cells.values())
+            alone = {i: narrowing.enable_if_worthwhile(task, runs) for i, task in alone.items()}
+        by_keys: dict[bytes, list[int]] = {}
+        for index, cell in self._cells.items():
+            by_keys.setdefault(cell.keys.tobytes(), []).append(index)
+        for group in (group for keys, group in by_keys.items() if keys):
+            # An accelerator wants one wide batch; a CPU is faster when a batch fits its cache.
+            wide = self._side_by_side(group) if len(group) > 1 and not is_cpu else None
+            yield from wide or self._one_cell_each({index: alone[index] for index in group})
+
+    def _one_cell_each(self, tasks: dict[int, Task]) -> Iterator[Batch]:
+        first = next(iter(tasks))
+        most = count = len(self._cells[first].keys)
+        if self._machine.is_cpu and not (self._is_split or self._in_step):
+            most = max(MIN_RUNS, CPU_CACHE_BYTES // self._population)
+        tried = self._chunks(count, count, MIN_RUNS, most).per_device
+        if self._machine.is_cpu and isinstance(tasks[first].objective, sharing.OneOf):
+            tasks = {index: in_blocks_of_its_queue(task, tried) for index, task in tasks.items()}
+        fitting = self._most_runs(self._batch(tasks[first], [(first, 0)] * tried, 1))
+        chunks = self._chunks(count, count, MIN_RUNS, min(most, fitting))
+        # Suites end with their costliest problems, which would keep one core busy after the others.
+        for rows, index in itertools.product(chunks.rows, reversed(tasks)):
+            own = sorted(set(rows)) if tasks[index].traits.host else rows  # it would be called
+            yield self._batch(tasks[index], [(index, row) for row in own], chunks.devices)
+
+    def _side_by_side(self, indices: list[int]) -> list[Batch] | None:
+        """Make batches that run several cells at once, or None if those do not fit in memory."""
+        batches, count = [], len(self._cells[indices[0]].keys)
+        # The cells are divided only if there are too few keys for all the workers.
+        parts = max(1, min(len(indices), math.ceil(self._batches_per_run * len(indices))))
+        for group in map(np.ndarray.tolist, np.array_split(indices, parts)):
+            batch_of = functools.partial(self._wide_batch, group)
+            least, runs = math.ceil(MIN_RUNS / len(group)), math.ceil(count * len(indices) / parts)
+            size = footprint(
+                batch_of([0] * max(least, self._chunks(count, runs, least).per_device))
+            )
+            if (most := (self._room - size.shared) // (size.per_run * len(group))) < MIN_RUNS:
+                return None
+            chunks = self._chunks(count, runs, least, most)
+            batches += [batch_of(rows, chunks.devices) for rows in chunks.rows]
+        return batches
+
+    def _wide_batch(self, group: list[int], rows: list[int], devices: int = 1) -> Batch:
+        task = sharing.side_by_side([self._tasks[index] for index in group], len(rows))
+        return self._batch(task, [(index, row) for row in rows for index in group], devices)
+
+    def _batch(self, task: Task, runs: list[tuple[int, int]], devices: int) -> Batch:
+        keys = np.array([self._cells[index].keys[row] for index, row in runs])
+        return make_batch(task, keys, runs)._replace(devices=devices, is_split=self._is_split)
+
+    def _chunks(self, count: int, runs: int, least: int, most: int | None = None) -> Chunks:
+        """Cut keys that stand for so many runs into their share of all batches."""
+        pieces = max(1, math.ceil(self._batches_per_run * runs))
+        devices = 1 if self._is_split else self._machine.devices
+        return equal_chunks(count, pieces, devices, least=least, most=most)
+
+    def _most_runs(self, batch: Batch) -> int:
+        """Find the most runs that fit in such a batch. Large runs leave room for fewer threads."""
+        size, runs = footprint(batch), len(batch.keys) if self._in_step else MIN_RUNS
+        least = size.shared + runs * size.per_run
+        if least > self._room > 3 * runs * size.state_per_run < least / 10:
+            # The bulk is then the objective's, whose arrays XLA may never make.
+            least = measured_bytes(batch._replace(keys=batch.keys[:runs]))
+        self._refuse_unless(least, "about")
+        self.threads = min(self.threads, self._room // least)
+        return max(runs, (self._room // self._machine.threads - size.shared) // size.per_run)
+
+    def _refuse_unless(self, needed: int, roughly: str) -> None:
+        if needed > self._room:
+            runs = "a batch of all seeds, as a callback needs," if self._in_step else "one run"
+            raise ValueError(
+                f"{runs} of {self._what} needs {roughly} {format_bytes(needed)} of memory, but the "
+                f"limit of {format_bytes(self._machine.memory)} leaves {format_bytes(self._room)} "
+                "for arrays; lower pop_size or dim, use float32, or raise a sweep's max_memory "
+                "(--max-memory)"
+            )
+
+
+def _is_short(task: Task, runs: int, machine: Machine) -> bool:
+    kernel = user_kernel(task.objective)
+    return (
+        task.algorithm.compiles_apart
+        and machine.is_cpu
+        and (machine.devices == 1 or runs <= MIN_RUNS)
+        and runs * int(task.budget) < SPLIT_EVALUATIONS
+        and task.lower.shape[-1] <= SPLIT_DIMS
+        and not (kernel and kernel.code.calls_back())  # a split loop has more idle rows
+    )

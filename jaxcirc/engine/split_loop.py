@@ -1,0 +1,106 @@
+"""A search that takes turns with its objective, which is compiled apart or called from Python."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcirc.engine.ask_tell import Answer, Layout, Request, pad_rows
+from jaxcirc.engine.derivatives import Outputs, Wants
+from jaxcirc.engine.evaluation import outputs_at
+from jaxcirc.engine.pace import Pace
+from jaxcirc.engine.state import State, StateLeaves
+from jaxcirc.engine.stepper import Stepper, step_program
+from jaxcirc.engine.task import Batch
+from jaxcirc.model.normal_equations import filling_products
+from jaxcirc.model.objective import Objective
+from jaxcirc.runtime.packing import Buffers
+from jaxcirc.runtime.programs import Program, Static, program
+
+_MOST_QUEUED = 48  # rounds; those after a run's end are wasted
+
+
+def programs(batch: Batch) -> list[Program]:
+    with step_program(batch) as (step, layout):
+        return [step] if batch.task.traits.host else [step, _answer_program(batch, layout)]
+
+
+class SplitLoop:
+    """A batch on a stepper, for the driver."""
+
+    def __init__(self, batch: Batch, saved: StateLeaves | None, pace: Pace) -> None:
+        self._stepper, self._task, self._pace = Stepper(batch), batch.task, pace
+        self.hazards: set[str] = set()
+        if saved is not None:
+            self._stepper.resume(saved)
+        if not batch.task.traits.host:
+            self._answer, hazards, _ = _answer_program(batch, self._stepper.layout).compiled(False)
+            self.hazards = hazards | self._stepper.hazards
+            self._data = jax.device_put(jax.tree.leaves(batch.task.objective))
+
+    @property
+    def state(self) -> State:
+        return self._stepper.state
+
+    def advance(self, generations: int) -> None:
+        """Run so many generations, or with 0 the first population. Time may cut it short."""
+        stepper = self._stepper
+        stepper.pause_after(last := stepper.request().cursor.generations + generations)
+        if generations:
+            stepper.step()
+        while (request := stepper.request()).cursor.waiting:
+            if self._task.traits.host:
+                self._answer_on_host(request)
+            else:
+                rounds = np.clip(last - request.cursor.generations, 1, _MOST_QUEUED)
+                stepper.run(lambda opened: self._answer([*self._data, *opened]), rounds)
+            if self._pace.is_late():
+                return
+
+    def _answer_on_host(self, request: Request) -> None:
+        stepper, limits = self._stepper, self._task.limits
+        points, noise = stepper.points(request)
+        values, skipped, products = np.zeros(len(points)), np.ones(len(points)), None
+        constraints = np.zeros((len(points), 0 if limits is None else limits.lower.shape[-1]))
+        evaluations = self._task.objective.evaluations(points, noise) if len(points) else iter(())
+        if request.wanted == Wants.PRODUCTS:
+            products = np.zeros_like(points)
+            places = np.nonzero(request.counted[: stepper.runs])[1]
+            evaluations = filling_products(products, places, evaluations)
+        try:
+            for rows, value, own, _ in evaluations:
+                values[rows] = value
+                if limits is not None:
+                    constraints[rows] = own
+                skipped[rows] = 0
+                if self._pace.is_late():
+                    break
+        finally:
+            stepper.tell(request, values, constraints, skipped, products)
+
+
+def _answer_program(batch: Batch, layout: Layout) -> Program:
+    duplicated = Static(batch.task.traits.duplicated)
+    return program(_answer, layout, duplicated, batch.task.objective, layout.request.zeros())
+
+
+def _answer(layout: Layout, duplicated: Any, objective: Objective, opened: Buffers) -> Buffers:
+    request, blank = layout.request.unpack(opened), layout.answer.views(layout.answer.zeros())
+    batch = request.points, request.noise, request.counted
+
+    def values() -> Outputs:
+        found = outputs_at(objective, batch, layout.block, Wants.VALUES, duplicated)
+        return found._replace(slopes=blank.outputs.slopes)
+
+    def slopes() -> Outputs:
+        rows = blank.outputs.slopes.value.shape[1]
+        own = jax.tree.map(lambda leaf: leaf[:, :rows], batch)
+        terms, slopes = outputs_at(objective, own, 1, layout.slopes, duplicated)
+        return Outputs(jax.tree.map(lambda leaf: pad_rows(leaf, layout.rows, jnp), terms), slopes)
+
+    # During a pause, the request holds no points of the box.
+    branches = [lambda: blank.outputs, values] + [slopes] * (blank.outputs.slopes is not None)
+    outputs = lax.switch(request.cursor.waiting * (1 + (request.wanted != Wants.VALUES)), branches)
+    return layout.answer.pack(Answer(outputs, blank.skipped))

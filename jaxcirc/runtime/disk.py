@@ -1,0 +1,104 @@
+"""What was made of a program, on disk, so that a later process neither traces nor compiles it.
+
+Loading a file runs its code, so only files that nobody else can have written are read. Whatever
+goes wrong, the thing is made as if there were no cache.
+"""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+import pickle
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+
+from jaxcirc.runtime import cache, devices
+from jaxcirc.runtime.identity import identify
+from jaxcirc.runtime.versions import VERSIONS
+
+T = TypeVar("T")
+_DIGEST_BYTES = 32
+_OPTIMIZATION = "disable_most_optimizations", "optimization_level", "exec_time_optimization_effort"
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+def _sources() -> bytes:
+    return _digest(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py")))))
+
+
+_IMPORTED_SOURCES = _sources()
+
+
+@functools.cache
+def software() -> list[Any]:
+    return [_IMPORTED_SOURCES, sys.version, VERSIONS, importlib.metadata.version("optax")]
+
+
+def path_for(description: Any) -> Path | None:
+    """Name the file for all that may change a thing. None if it cannot be kept on disk."""
+    identity = identify(description) if devices.on_cpu() else None
+    try:
+        if identity is None or (folder := cache.folder()) is None:
+            return None
+    except (OSError, RuntimeError):
+        return None
+    flags = os.environ.get("XLA_FLAGS"), *(jax.config.values.get(f"jax_{n}") for n in _OPTIMIZATION)
+    name = _digest(repr([identity, software(), _processor(), flags]).encode())
+    return folder / f"program-{name.hex()}-cache"
+
+
+def read_or_make(path: Path | None, make: Callable[[], T]) -> T:
+    if path is None:
+        return make()
+    with contextlib.suppress(Exception):
+        return _read(path)
+    made = make()
+    with contextlib.suppress(Exception):
+        if _sources() == _IMPORTED_SOURCES:  # else this process may hold some of each version
+            _write(path, made)
+    return made
+
+
+def _read(path: Path) -> Any:
+    cache.check_private(path)
+    content = path.read_bytes()
+    checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    if checksum != _digest(path.name.encode() + payload):
+        raise ValueError(f"{path} is damaged")
+    with contextlib.suppress(OSError):
+        path.touch()  # many file systems do not record a read, and pruning goes by it
+    return pickle.loads(payload)
+
+
+def _write(path: Path, content: Any) -> None:
+    payload = pickle.dumps(content)
+    # Under this suffix, what a killed process leaves behind is pruned too.
+    handle, draft = tempfile.mkstemp("-cache", "draft-", path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(_digest(path.name.encode() + payload) + payload)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    cache.prune(path.parent)
+
+
+@functools.cache
+def _processor() -> list[str]:
+    """Machines that share a home folder may have different instruction sets."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
+    except OSError:
+        return [platform.machine(), platform.node()]
+    named = ("model name", "flags", "Features", "CPU part")
+    return [platform.machine(), *(line for line in lines if line.startswith(named))]

@@ -1,0 +1,166 @@
+"""The one store of traced and compiled programs: a bounded one in memory, in front of the disk."""
+
+import collections
+import contextlib
+import functools
+import threading
+import uuid
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+from jax.experimental import serialize_executable
+
+from jaxcirc.runtime import compiler, devices, disk, lapack
+from jaxcirc.runtime.freshness import afresh
+from jaxcirc.runtime.identity import identify
+from jaxcirc.runtime.jaxprs import array_bytes, peak_bytes
+from jaxcirc.runtime.settings import followed_settings, own_settings
+from jaxcirc.runtime.sharding import Sharding
+from jaxcirc.runtime.tracing import inside_jit, is_traced
+
+T = TypeVar("T")
+_ONE_DEVICE = Sharding()
+_MOST_PROGRAMS, _FEWEST_PROGRAMS = 96, 16
+_MOST_MAPPINGS = 30_000  # Linux ends a process at about 65,000, and one program can take 2,000
+
+
+@jax.tree_util.register_static
+class Static(int):
+    """A number that is part of a program, and not one of its inputs."""
+
+
+def signature(tree: Any) -> tuple[Any, tuple[Any, ...]]:
+    """A tree's structure and its leaves' types, which decide whether it fits a program."""
+    leaves, structure = jax.tree.flatten(tree)
+    types = (own if isinstance(own, jax.ShapeDtypeStruct) else jax.typeof(own) for own in leaves)
+    return structure, tuple((own.shape, own.dtype, own.weak_type) for own in types)
+
+
+class Executable(NamedTuple):
+    """A compiled function of a list of its arguments' leaves. Call it within `lapack.guarded`."""
+
+    function: Any
+    hazards: set[str]
+    device_count: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, (serialize_executable.serialize(self.function), *self[1:])
+
+
+def _load(serialized: tuple[Any, Any, Any], hazards: set[str], device_count: int) -> Executable:
+    if "blas" in hazards:
+        lapack.initialize()
+    used = devices.local_devices()[:device_count]
+    function = serialize_executable.deserialize_and_load(
+        *serialized, backend=used[0].client, execution_devices=used
+    )
+    return Executable(function, hazards, device_count)
+
+
+class Program:
+    """A function for one signature and one set of JAX's settings, with all that was made of it."""
+
+    def __init__(self, key: tuple[Any, ...]) -> None:
+        self._key, (function, (self._structure, types), *_) = key, key
+        self._types = [jax.ShapeDtypeStruct(*own[:2], weak_type=own[2]) for own in types]
+        self._made: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()  # other threads wait for what one is making
+
+        # JAX keeps a function's programs while the function lives, so they go with this copy.
+        @functools.wraps(function)
+        def copy(*arguments: Any) -> Any:
+            with own_settings() if identify(key) else afresh():
+                return function(*arguments)
+
+        self._function, self._jitted = copy, jax.jit(copy)
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call it as `jax.jit` would, with our options unless a caller's transformation is on."""
+        with own_settings():
+            is_nested = inside_jit() or is_traced(arguments)
+            return (self._jitted if is_nested else self._tuned)(*arguments)
+
+    @functools.cached_property
+    def _tuned(self) -> Any:
+        return jax.jit(self._function, compiler_options=compiler.options())
+
+    def trace(self) -> Any:
+        """Compiling reuses this trace."""
+        with own_settings():
+            return self._jitted.trace(*self._structure.unflatten(self._types))
+
+    def finding(self) -> Any:
+        """What the function returns in Python, given only the types of its arguments."""
+        return self._kept(
+            "finding", lambda _: self._function(*self._structure.unflatten(self._types))
+        )
+
+    def peak_bytes(self) -> int:
+        def estimate(_: bool) -> int:
+            closed = self.trace().jaxpr
+            return peak_bytes(closed.jaxpr) + sum(map(array_bytes, closed.consts))
+
+        return self._kept("peak bytes", estimate)
+
+    def compiled(
+        self, one_core: bool = True, sharding: Sharding = _ONE_DEVICE, hasty: bool = False
+    ) -> Executable:
+        def make(is_stored: bool) -> Executable:
+            def whole(leaves: list[Any]) -> Any:
+                return self._jitted(*self._structure.unflatten(leaves))
+
+            # What JAX loads from its own cache is serialized without its machine code, so a program
+            # for the disk gets a name that JAX has not seen.
+            whole.__name__ = self._function.__name__ + f"_{uuid.uuid4().hex}" * is_stored
+            with own_settings():
+                traced = jax.jit(sharding.spread(whole)).trace(sharding.placed_types(self._types))
+                jaxpr = traced.jaxpr.jaxpr
+                options = compiler.options(one_core, compiler.suits_wide_vectors(jaxpr), hasty)
+                function = traced.lower().compile(options)
+            return Executable(function, lapack.hazards(jaxpr), sharding.device_count)
+
+        return self._kept((one_core, hasty, sharding), make)
+
+    def _kept(self, what: Hashable, make: Callable[[bool], T]) -> T:
+        with self._lock:
+            if what not in self._made:
+                path = disk.path_for((self._key, what))
+                self._made[what] = disk.read_or_make(path, lambda: make(path is not None))
+            return self._made[what]
+
+
+_programs: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
+_lock = threading.RLock()
+
+
+def program(function: Callable[..., Any], *arguments: Any) -> Program:
+    """Find the program of a module's function for such arguments, of which only types matter."""
+    key = function, signature(arguments), devices.platform(), repr(followed_settings())
+    with _lock:
+        if (found := _programs.pop(key, None)) is None:
+            found, most = Program(key), _MOST_PROGRAMS
+            if _mappings() > _MOST_MAPPINGS:
+                most = max(len(_programs) // 2, _FEWEST_PROGRAMS)
+            forget(most - 1)
+        _programs[key] = found
+        return found
+
+
+def tuned_jit(function: Callable[..., T]) -> Callable[..., T]:
+    """Like `jax.jit`, but with the programs in the store."""
+    return lambda *arguments: program(function, *arguments)(*arguments)
+
+
+def forget(kept: int = 0) -> None:
+    """Drop all programs from memory but those that were used last."""
+    with _lock:
+        while len(_programs) > kept:
+            _programs.popitem(last=False)
+
+
+def _mappings() -> int:
+    with contextlib.suppress(OSError):
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+    return 0

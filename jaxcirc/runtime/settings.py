@@ -1,0 +1,43 @@
+"""JAX's settings, which belong to a thread: those that we need, and those that we follow."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+
+from jaxcirc.runtime.precision import default_dtype, using_dtype
+
+# Besides the precision, these change what a program computes, or where.
+_FOLLOWED = (jax.default_device, jax.default_matmul_precision, jax.threefry_partitionable)
+
+
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """Set JAX's debugging aids aside. The engine broadcasts, and uses NaN and inf on purpose."""
+    with (
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        yield
+
+
+def followed_settings() -> tuple[Any, ...]:
+    return default_dtype(), *(setting.value for setting in _FOLLOWED)
+
+
+def with_callers_settings(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Carry this thread's settings to the thread that calls `function`."""
+    settings: Any = using_dtype, *_FOLLOWED
+    values = followed_settings()
+
+    def call(*arguments: Any) -> Any:
+        with contextlib.ExitStack() as stack:
+            for setting, value in zip(settings, values, strict=True):
+                stack.enter_context(setting(value))
+            return function(*arguments)
+
+    return call

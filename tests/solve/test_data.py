@@ -1,0 +1,204 @@
+"""A function's data keeps its precision and its meaning. JAX's own default is float32 here."""
+
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import minimize_by_de
+from numpy.testing import assert_allclose
+
+import jaxcirc as jc
+from jaxcirc.model.data_precision import judge_data
+from jaxcirc.runtime import diagnosis
+
+SECONDS = np.arange(0, 600, 10.0)
+TIMES, Y, TRUTH = 1.7e9 + SECONDS, 5 * np.exp(-SECONDS / 120), [5, 120]
+BOUNDS, SQUARE = [(0, 20), (1, 1000)], [(-5, 5)] * 2
+WIDE, NARROW = np.array([1.0, 2.0]), np.array([1, 2], np.float32)
+FRAME = pd.DataFrame({"t": TIMES, "y": Y})
+
+
+@pytest.fixture(autouse=True)
+def _float32(_float64):
+    jax.config.update("jax_enable_x64", False)
+
+
+def decay(p, t, y):
+    return p[0] * jnp.exp(-(t - t[0]) / p[1]) - y
+
+
+def misfit(p, t=TIMES, y=Y):
+    return jnp.sum(decay(p, jnp.asarray(t), jnp.asarray(y)) ** 2)
+
+
+def distance(x, centre):
+    return jnp.sum((x - centre) ** 2)
+
+
+def in_float32_only(x):
+    return jax.lax.scan(lambda s, own: (s + own**2, None), jnp.float32(0), x - WIDE)[0]
+
+
+def through_a_callback(x):
+    like = jax.ShapeDtypeStruct((), x.dtype)
+    return jax.pure_callback(lambda v: np.sum(v**2, -1), like, x - WIDE, vmap_method="expand_dims")
+
+
+class TestTheDefaultPrecision:
+    @pytest.mark.parametrize(
+        ("fun", "given", "expected"),
+        [
+            pytest.param(lambda x: distance(x, WIDE), {}, "float64", marks=pytest.mark.quick),
+            (distance, {"args": (WIDE,)}, "float64"),
+            (distance, {"args": ([1.0, 2.0],), "dtype": "float32"}, "float32"),
+            (distance, {"args": (pd.Series(WIDE),)}, "float64"),
+            (jax.jit(lambda x: distance(x, WIDE)), {}, "float64"),
+            (lambda x: sum((x[i] - own) ** 2 for i, own in enumerate(WIDE)), {}, "float64"),
+            (lambda x: distance(x, NARROW), {"constraints": lambda x: x - WIDE - 1}, "float64"),
+            (lambda x: distance(x, WIDE), {"dtype": "float32"}, "float32"),
+            pytest.param(lambda x: distance(x, NARROW), {}, "float32", marks=pytest.mark.quick),
+            (lambda x: distance(x, jnp.array([1.001, 2.001])), {}, "float32"),
+            (lambda x: distance(x[np.array([0, 1])], NARROW), {}, "float32"),
+            (lambda x: distance(x, WIDE).astype(np.float32), {}, "float32"),
+            (lambda x: in_float32_only(x.astype(np.float32)), {"host": False}, "float32"),
+            (through_a_callback, {}, "float32"),
+        ],
+    )
+    def test_follows_the_data(self, fun, given, expected):
+        result = minimize_by_de(fun, SQUARE, budget=2_000, **given)
+        assert result.x.dtype == expected
+        assert_allclose(result.x, WIDE, atol=0.01)
+        assert not jax.config.values["jax_enable_x64"]
+
+    @pytest.mark.parametrize("times", [TIMES, TIMES.astype(np.int64), FRAME["t"], TIMES.tolist()])
+    def test_unix_times_that_a_function_converts_itself_survive(self, times):
+        result = minimize_by_de(lambda p: misfit(p, times, Y.astype("f4")), BOUNDS, budget=5_000)
+        assert_allclose(result.x, TRUTH, rtol=1e-3)
+
+    def test_a_shifted_problem_follows_its_data_and_a_built_in_one_follows_jax(self):
+        own = jc.problems.shifted(jc.Problem(distance, SQUARE, args=(WIDE,)))
+        problems = own, jc.problems.get("cec2006/g01"), jc.problems.get("classic/langermann")
+        found = [minimize_by_de(problem, budget=50).x.dtype for problem in problems]
+        assert found == ["float64", "float32", "float32"]
+
+    def test_every_fit_is_in_float64_where_the_device_has_it(self, monkeypatch):
+        def dtype(**given):
+            return jc.least_squares(lambda p: p - NARROW, SQUARE, budget=100, **given).x.dtype
+
+        assert (dtype(), dtype(dtype="float32")) == ("float64", "float32")
+        monkeypatch.setattr(diagnosis, "_WITHOUT_FLOAT64", ("cpu",))
+        assert dtype() == "float32"
+
+    def test_the_users_own_jit_neither_spoils_the_search_nor_is_spoiled(self):
+        jitted = jax.jit(misfit)
+        before = jitted(jnp.array([4.0, 99.0]))
+        assert_allclose(minimize_by_de(jitted, BOUNDS, budget=5_000).x, TRUTH, rtol=1e-3)
+        assert jax.jit(lambda p: misfit(p))(jnp.array([4.0, 99.0])) == before
+
+
+class TestDataThat32BitsDamage:
+    @pytest.mark.parametrize(
+        "call",
+        [
+            lambda: minimize_by_de(misfit, BOUNDS, budget=50, dtype="float32"),
+            lambda: minimize_by_de(lambda p: misfit(p, FRAME["t"]), BOUNDS, budget=50, dtype="f4"),
+            lambda: jax.eval_shape(lambda: jc.least_squares(decay, BOUNDS, args=(TIMES, Y)).x),
+            lambda: jax.vmap(lambda s: minimize_by_de(misfit, BOUNDS, budget=50, seed=s).x)(
+                jnp.arange(2)
+            ),
+            lambda: jc.bind("de", jc.Problem(misfit, BOUNDS)),
+            lambda: jc.sweep("de", jc.Problem(misfit, BOUNDS), seeds=1, budget=50, dtype="float32"),
+        ],
+    )
+    def test_is_pointed_out(self, call):
+        with pytest.warns(
+            RuntimeWarning, match=r"does not survive 32 bits.* by up to 6\d.*float64"
+        ):
+            call()
+
+    @pytest.mark.quick
+    @pytest.mark.parametrize(
+        ("data", "damage"),
+        [
+            (TIMES, "rounds"),
+            (1.7e9 + 60.0 * np.arange(50_000), "rounds"),
+            (2_459_000.5 + np.random.default_rng(0).random(30), "rounds"),
+            (np.array([1e-45, 3e-44]), "cannot hold"),
+            (np.array([1.0, 1e40]), "cannot hold"),
+            (np.array([1_700_000_000_000]), "int32"),
+            (np.exp(-np.arange(200.0)), None),
+            (np.diff(np.linspace(0, 1000, 10_001)), None),
+            (300 + np.random.default_rng(0).normal(size=10_000), None),
+            (np.array([np.nan, np.inf, 0.1, 0.2]), None),
+            (np.float64(1e-300), None),
+        ],
+    )
+    def test_is_told_from_data_that_is_only_rounded(self, data, damage):
+        found = judge_data([data], [], None).damage
+        assert found is None if damage is None else damage in found
+
+
+class TestTablesInArgs:
+    @pytest.mark.parametrize(
+        "kind", [np.array, pytest.param(pd.Series, marks=pytest.mark.quick), list, xr.DataArray]
+    )
+    def test_are_data(self, kind):
+        args = kind(TIMES.tolist()), kind(Y.tolist())
+        with warnings.catch_warnings(action="error"):
+            assert_allclose(jc.least_squares(decay, BOUNDS, args=args, budget=2_000).x, TRUTH)
+
+    def test_a_frame_gives_its_columns(self):
+        fit = jc.least_squares(lambda p, d: decay(p, d["t"], d["y"]), BOUNDS, args=(FRAME,))
+        assert_allclose(fit.x, TRUTH)
+
+    def test_a_function_that_uses_them_as_they_are_keeps_its_meaning(self):
+        def joined(x, first, second, series):
+            return distance(x, jnp.array(first + second) * series.std())
+
+        args = [1.0], [2.0], pd.Series([0.0, 1.0, 2.0])  # NumPy's deviation is not 1
+        assert_allclose(minimize_by_de(joined, SQUARE, args=args, budget=3_000).x, WIDE, atol=1e-3)
+
+    def test_a_function_that_would_mean_something_else_with_arrays_runs_on_the_host(self):
+        def skipping_gaps(x, series):
+            return ((x[0] - series) ** 2).sum() + x[1] ** 2
+
+        with pytest.warns(UserWarning, match="cannot trace"):
+            result = minimize_by_de(
+                skipping_gaps, SQUARE, args=(pd.Series([1, np.nan, 3]),), budget=1_500
+            )
+        assert_allclose(result.x, [2, 0], atol=0.01)
+
+
+@pytest.mark.quick
+class TestAConstantIndex:
+    @pytest.mark.parametrize(
+        ("read", "index"),
+        [
+            (lambda x, _: x[2], 2),
+            (lambda x, _: x[-3], -3),
+            (lambda x, _: x[np.array([0, 5])].sum(), 5),
+            (lambda x, _: x[jnp.arange(3)].sum(), 2),
+            (lambda x, rows: x[rows].sum(), 4),
+            (lambda x, _: jnp.outer(x, x)[0, 2], 2),
+            (lambda x, _: jax.jit(lambda own: own[3])(x), 3),
+            (lambda x, _: jax.lax.fori_loop(0, 3, lambda _, s: s + x[2], x[0]), 2),
+        ],
+    )
+    def test_beyond_the_end_is_an_error(self, read, index):
+        with pytest.raises(IndexError, match=f"index {index} is out of bounds .* with size 2"):
+            jc.minimize(read, SQUARE, args=(np.array([1, 4]),))
+
+    @pytest.mark.parametrize(
+        ("read", "value"),
+        [
+            (lambda x: x[-2] + x[1:9].sum(), 3),
+            (lambda x: x.at[5].get(mode="fill", fill_value=7), 7),
+            (lambda x: x[(9 * x[0]).astype(int)], 2),
+        ],
+    )
+    def test_is_otherwise_left_to_jax(self, read, value):
+        assert jc.Problem(read, SQUARE)(NARROW) == value
