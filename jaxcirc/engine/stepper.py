@@ -60,12 +60,13 @@ class Stepper:
         task, keys = batch[:2]
         self._dtype, self._copies = task.lower.dtype, len(keys) if task.traits.duplicated else 1
         self.runs = len(keys) // self._copies
-        # In float64, a hasty CMA-ES rounds unlike the fused loop's.
-        hasty = task.algorithm.compiles_apart and self._dtype == np.float32
+        # Hasty rounds are slower, and Python functions, which use float64, take the most rounds.
+        hasty = task.algorithm.compiles_apart and not (task.traits.host and self._dtype == float)
         with step_program(batch) as (found, self.layout):
             self._step, self.hazards, _ = found.compiled(hasty=hasty)
             fixed = jax.tree.leaves((task.replace(objective=None), keys))
-            self._fixed = jax.device_put(fixed, devices.local_devices()[0])
+            self._device = devices.local_devices()[0]
+            self._fixed = jax.device_put(fixed, self._device)
         blank = self.layout.state.read(self.layout.state.zeros())
         state = stages.first_state(task, len(keys), np).replace(swarm=blank.swarm, rank=blank.rank)
         self.restore(Snapshot(state, ask_tell.first_cursor(len(keys)), None))
@@ -74,7 +75,7 @@ class Stepper:
 
     def pause_after(self, generations: int) -> None:
         """Have `step` open no further round once so many generations have ended."""
-        self._until = np.int32(generations)
+        self._until = jax.device_put(np.int32(generations), self._device)
 
     def step(self, answer: Buffers | None = None) -> None:
         """Accept the open round's answer, and go on to the next round or to a pause."""

@@ -1,6 +1,7 @@
 """What a process has for its searches: devices, threads and memory."""
 
 import contextlib
+import functools
 import platform
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -72,6 +73,7 @@ def _free_memory(device: Any) -> int:
     return min([psutil.virtual_memory().available, *_control_group_limits()])
 
 
+@functools.cache
 def _control_group_limits() -> list[int]:
     """A container or a cluster job may use far less than the host has."""
     limits = []

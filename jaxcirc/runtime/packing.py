@@ -16,7 +16,7 @@ Name = tuple[str, int]  # a buffer's type, and its number among those of that ty
 Buffers = list[Any]
 
 _STORED_AS = {"bool": "int32", "uint32": "int32"}
-_LARGE = 2_000  # entries; XLA joins arrays entry by entry, which costs more than passing this one
+_LARGE = 9_000  # entries; XLA joins arrays entry by entry, which costs more than passing this one
 
 
 class Slot(NamedTuple):
