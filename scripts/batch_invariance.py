@@ -1,64 +1,49 @@
-"""Count the runs whose best point and value keep their bits when the batch around them changes.
+"""Count the runs that keep their bits when the batch around them changes.
 
-Each seed of `minimize(seed=range(30))` is compared with the same seed alone, in a sweep, and in a
-loop over `bind`'s step that the caller vmaps and jits.
+Seeds of `minimize(seed=range(30))` are compared with the same seeds alone, and in a sweep.
 """
 
 import argparse
-import collections
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxcirc as jc
 
-SEEDS, BUDGET = 30, 2_000
-
-
-def in_callers_loop(algorithm: str, problem: jc.Problem) -> tuple[jax.Array, jax.Array]:
-    init, step = jc.bind(algorithm, problem, BUDGET)
-
-    def run(key: jax.Array) -> tuple[jax.Array, jax.Array]:
-        state = jax.lax.while_loop(lambda s: ~s.done, lambda s: step(s, key), init(key))
-        return state.best_x, state.best_f
-
-    return jax.jit(jax.vmap(run))(jax.vmap(jax.random.key)(jnp.arange(SEEDS)))
+SEEDS, ALONE, BUDGET, DIM = 30, 10, 3_000, 10
+BOUNDS, TIMES = [(-5, 5)] * DIM, np.linspace(0, 5, 300)
+MATRIX = np.random.default_rng(0).normal(size=(DIM, DIM))
+FUNCTIONS = {
+    "Rosenbrock": lambda x: jnp.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2),
+    "a fit": lambda x: jnp.sum((jnp.polyval(x[2:], TIMES / 5) * jnp.cos(x[0] * TIMES) - x[1]) ** 2),
+    "a matrix product": lambda x: jnp.sum((MATRIX @ x) ** 2 - jnp.cos(6 * MATRIX @ x)),
+}
 
 
 def compare(algorithm: str, problems: list[jc.Problem], dtype: str) -> None:
-    swept = jc.sweep(algorithm, problems, seeds=SEEDS, budget=BUDGET, dtype=dtype, progress=False)
-    same: collections.Counter[str] = collections.Counter()
-    gaps = []
-    for index, problem in enumerate(problems):
-        settings = {"algorithm": algorithm, "budget": BUDGET}
-        batch = jc.minimize(problem, seed=range(SEEDS), **settings)
-        alone = [jc.minimize(problem, seed=seed, **settings) for seed in range(SEEDS)]
-        others = {
-            "alone": (np.array([run.x for run in alone]), np.array([run.fun for run in alone])),
-            "sweep": (swept.x[0, index, :, : problem.dim], swept.fun[0, index]),
-            "caller's jit": in_callers_loop(algorithm, problem),
-        }
-        for way, (x, fun) in others.items():
-            same[way] += int(np.sum((x == batch.x).all(axis=1) & (fun == batch.fun)))
-        gaps += list(np.abs(others["caller's jit"][1] / batch.fun - 1))
-    counts = ", ".join(f"{way} {count}" for way, count in same.items())
-    print(f"{dtype} {algorithm}: of {len(problems) * SEEDS} runs, {counts}")
-    print(
-        f"  gap in the caller's jit: median {np.median(gaps):.0e}, largest {max(gaps):.0e}",
-        flush=True,
-    )
+    swept = jc.sweep(algorithm, problems, seeds=ALONE, budget=BUDGET, dtype=dtype, progress=False)
+    for problem, in_sweep in zip(problems, swept.history[0], strict=True):
+        given = {"algorithm": algorithm, "budget": BUDGET, "dtype": dtype}
+        batch = jc.minimize(problem, seed=range(SEEDS), **given).history[:ALONE]
+        alone = [jc.minimize(problem, seed=seed, **given).history for seed in range(ALONE)]
+        counts = [(batch == other).all(axis=1).sum() for other in (alone, in_sweep)]
+        print(
+            f"{dtype} {algorithm}, {problem.name}: of {ALONE} histories, {counts[0]} are the same "
+            f"alone and {counts[1]} in a sweep",
+            flush=True,
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--algorithms", default="lf_acsa,de")
-    algorithms = parser.parse_args().algorithms.split(",")
-    problems = jc.problems.suite("cec2022", dim=10)
-    for dtype in ("float64", "float32"):
-        with jax.enable_x64(dtype == "float64"):
-            for algorithm in algorithms:
-                compare(algorithm, problems, dtype)
+    parser.add_argument("--algorithms", default="auto,lf_acsa,de,lshade,cma_es")
+    parser.add_argument("--dtypes", default="float64,float32")
+    arguments = parser.parse_args()
+    problems = [jc.Problem(fun, BOUNDS, name=name) for name, fun in FUNCTIONS.items()]
+    problems.append(jc.problems.get("cec2022/f10", dim=DIM))
+    for dtype in arguments.dtypes.split(","):
+        for algorithm in arguments.algorithms.split(","):
+            compare(algorithm, problems, dtype)
 
 
 if __name__ == "__main__":

@@ -39,14 +39,16 @@ class Cell(NamedTuple):
     problem: str
 
 
-def plan(
-    cells: Sequence[Cell], machine: Machine, *, may_split: bool = False, in_step: bool = False
-) -> tuple[list[Batch], int]:
-    """Return the batches, and how many may run at once on a machine.
+class Needs(NamedTuple):
+    """What a caller needs of its batches. A sweep needs none of these."""
 
-    With `may_split`, a short search starts sooner, in programs that serve any function and budget.
-    With `in_step`, a cell's runs form one batch, whose generations can be watched.
-    """
+    quick_start: bool = False  # a short search is split, in programs for any function and budget
+    at_once: bool = False  # no batch waits for another unless memory is short, as time is limited
+    in_step: bool = False  # the runs form one batch, whose generations can be watched
+
+
+def plan(cells: Sequence[Cell], machine: Machine, needs: Needs) -> tuple[list[Batch], int]:
+    """Return the batches, and how many may run at once on a machine."""
     families: dict[Any, dict[int, Cell]] = {}
     for index, cell in enumerate(cells):
         task = cell.task
@@ -54,11 +56,11 @@ def plan(
         families.setdefault((cell.algorithm, *form), {})[index] = cell
     # Runs are divided only to give every worker and core some work.
     runs = max(1, sum(len(cell.keys) for cell in cells))
-    share = Fraction(0 if in_step else machine.threads * machine.copies, runs)
+    share = Fraction(0 if needs.in_step else machine.threads * machine.copies, runs)
     dtype = cells[0].task.lower.dtype if cells else default_dtype()
     with devices.planning_for(machine.platform), using_dtype(dtype):
         wanted = (own for own in families.values() if any(len(c.keys) for c in own.values()))
-        planned = [_Family(own, machine, share, may_split, in_step) for own in wanted]
+        planned = [_Family(own, machine, share, needs) for own in wanted]
         programs = [list(family.batches()) for family in planned]
     # In this order, threads begin by compiling different programs, and few are in use at a time.
     windows = (programs[i:][:_PROGRAMS_IN_USE] for i in range(0, len(programs), _PROGRAMS_IN_USE))
@@ -70,26 +72,18 @@ class _Family:
     """The cells of one algorithm that can share a program."""
 
     def __init__(
-        self,
-        cells: dict[int, Cell],
-        machine: Machine,
-        share: Fraction,
-        may_split: bool,
-        in_step: bool,
+        self, cells: dict[int, Cell], machine: Machine, share: Fraction, needs: Needs
     ) -> None:
         task, keys, algorithm, problem = next(iter(cells.values()))
-        self._cells, self._machine, self._in_step = cells, machine, in_step
-        self._room, self.threads, dim = (
-            machine.room_for_arrays,
-            machine.threads,
-            task.lower.shape[-1],
-        )
-        self._what = (
-            f"{algorithm} on {problem}{' or another problem' * (len(cells) > 1)} at dim {dim}"
-        )
-        self._is_split = task.traits.host or (may_split and _is_short(task, len(keys), machine))
+        dim, others = task.lower.shape[-1], " or another problem" * (len(cells) > 1)
+        self._cells, self._machine, self._in_step = cells, machine, needs.in_step
+        self._room, self.threads = machine.room_for_arrays, machine.threads
+        self._what = f"{algorithm} on {problem}{others} at dim {dim}"
+        is_short = needs.quick_start and _is_short(task, len(keys), machine)
+        self._is_split = task.traits.host or is_short
+        self._fits_cache = machine.is_cpu and not (self._is_split or needs.at_once or needs.in_step)
         self._batches_per_run = 0 if self._is_split and machine.copies == 1 else share
-        if self._is_split and may_split and dim <= SPLIT_DIMS:
+        if self._is_split and needs.quick_start and dim <= SPLIT_DIMS:
             task = task.replace(algorithm=task.algorithm.for_any_budget(dim))
         try:
             self._population = initial_pop_size(task.algorithm, dim) * task.lower.nbytes
@@ -115,7 +109,7 @@ class _Family:
     def _one_cell_each(self, tasks: dict[int, Task]) -> Iterator[Batch]:
         first = next(iter(tasks))
         most = count = len(self._cells[first].keys)
-        if self._machine.is_cpu and not (self._is_split or self._in_step):
+        if self._fits_cache:
             most = max(MIN_RUNS, CPU_CACHE_BYTES // self._population)
         tried = self._chunks(count, count, MIN_RUNS, most).per_device
         if self._machine.is_cpu and isinstance(tasks[first].objective, sharing.OneOf):
@@ -124,7 +118,8 @@ class _Family:
         chunks = self._chunks(count, count, MIN_RUNS, min(most, fitting))
         # Suites end with their costliest problems, which would keep one core busy after the others.
         for rows, index in itertools.product(chunks.rows, reversed(tasks)):
-            own = sorted(set(rows)) if tasks[index].traits.host else rows  # it would be called
+            # A function on the host would be called for the runs that only fill the batch.
+            own = sorted(set(rows)) if tasks[index].traits.host else rows
             yield self._batch(tasks[index], [(index, row) for row in own], chunks.devices)
 
     def _side_by_side(self, indices: list[int]) -> list[Batch] | None:
@@ -135,9 +130,8 @@ class _Family:
         for group in map(np.ndarray.tolist, np.array_split(indices, parts)):
             batch_of = functools.partial(self._wide_batch, group)
             least, runs = math.ceil(MIN_RUNS / len(group)), math.ceil(count * len(indices) / parts)
-            size = footprint(
-                batch_of([0] * max(least, self._chunks(count, runs, least).per_device))
-            )
+            tried = max(least, self._chunks(count, runs, least).per_device)
+            size = footprint(batch_of([0] * tried))
             if (most := (self._room - size.shared) // (size.per_run * len(group))) < MIN_RUNS:
                 return None
             chunks = self._chunks(count, runs, least, most)

@@ -153,7 +153,7 @@ class Problem:
         if self._options.host:
             return HostObjective(self._call, self._options.executor)
         objective = user_objective(self._call, self.dim, dtype)
-        is_abstract = inside_jit() or is_traced((objective, self.lower, self.upper))
+        is_abstract = is_traced((objective, self.lower, self.upper))
         point = None if is_abstract else lambda: inner_point(self).astype(dtype)
         check_trace(self._call, objective, point)
         return objective

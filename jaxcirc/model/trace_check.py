@@ -10,6 +10,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -21,7 +22,7 @@ from jaxcirc.model.traced_objective import UntraceableError, user_kernel
 
 
 def check_trace(call: Call, objective: Objective, point: Callable[[], Any] | None) -> None:
-    """Refuse a trace whose values at a point are not the function's. Within `jit` there is none."""
+    """Refuse a trace whose values at a point are not the function's. Traced data allow no point."""
     kernel = user_kernel(objective)
     assert kernel is not None
     is_constant = kernel.gave_a_constant or kernel.code.first_output_is_constant()
@@ -29,10 +30,11 @@ def check_trace(call: Call, objective: Objective, point: Callable[[], Any] | Non
     if point is None:
         is_right = not (is_constant and catches)
     elif is_constant or catches or kernel.attempt.as_arrays:
-        is_right = _agrees(call, objective, point().astype(float)) or (
-            # A function that needs JAX's arrays may have caught an error of NumPy's.
-            catches and not is_constant and _agrees(call, objective, jnp.asarray(point()))
-        )
+        with jax.ensure_compile_time_eval():  # also within a caller's `jit`
+            is_right = _agrees(call, objective, point().astype(float)) or (
+                # A function that needs JAX's arrays may have caught an error of NumPy's.
+                catches and not is_constant and _agrees(call, objective, jnp.asarray(point()))
+            )
     else:
         return
     if not is_right:

@@ -67,9 +67,9 @@ def _in_float64(problem: Problem) -> Problem | None:
 def _check_data(problem: Problem, found: DataPrecision) -> None:
     if found.damage:
         _warn(
-            f"The data of {problem.name} does not survive 32 bits: {found.damage}. Take "
-            'an offset or a scale out of it, or use float64: by dtype="float64", or inside jit and '
-            "vmap by JAX's setting jax_enable_x64"
+            f"The data of {problem.name} does not survive 32 bits: {found.damage}. Take an offset "
+            'or a scale out of it, or use float64: by dtype="float64", or for bind and inside jit '
+            "or vmap by JAX's setting jax_enable_x64"
         )
 
 

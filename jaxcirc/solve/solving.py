@@ -80,9 +80,9 @@ def solve(
     with using_dtype(default_dtype() if task.traits.host else dtype), devices.following(task):
         if not task.traits.host:
             diagnosis.check_local(dtype)
-        runs = _Runs(problem, task, np.asarray(keys), stops)
+        runs = _Runs(problem, task, np.asarray(keys), stops, seconds)
         try:
-            ending, state = runs.finish(progress, seconds), runs.state()
+            ending, state = runs.finish(progress), runs.state()
             result = complete(result_of(state, task, problem, ending), state.best_x)
         except BaseException as error:
             if (state := runs.state()).nfev.any():
@@ -120,7 +120,7 @@ def _attach(error: BaseException, result: Result) -> None:
 class _Runs:
     """The seeds in their batches, and what is known of each. `stops` sees every generation."""
 
-    def __init__(self, problem: Problem, task: Task, keys: Any, stops: Any) -> None:
+    def __init__(self, problem: Problem, task: Task, keys: Any, stops: Any, seconds: float) -> None:
         self._task, self._stops, machine = task, stops, local_machine()
         # The runs' states and the Result that is made of them lie side by side for a moment.
         needed = 4 * len(keys) * (problem.dim + CHECKPOINTS) * task.lower.itemsize
@@ -130,20 +130,19 @@ class _Runs:
                 f"but {format_bytes(machine.room_for_arrays)} are free; use fewer seeds in a call"
             )
         cell = planner.Cell(task, keys, task.algorithm.name, problem.name)
-        self._batches, self._threads = planner.plan(
-            [cell], machine, may_split=True, in_step=stops is not None
-        )
+        needs = planner.Needs(True, at_once=seconds < math.inf, in_step=stops is not None)
+        self._batches, self._threads = planner.plan([cell], machine, needs)
+        self._pace = Pace(one_by_one=needs.in_step, seconds=seconds)
         used = machine._replace(devices=self._batches[0].devices)
         self._where, self._ending = "CPU" if task.traits.host else used.name, Status.TIME
         places = [row for batch in self._batches for _, row in batch.runs]
         _, self._rows = np.unique(places, return_index=True)
         self._latest: dict[int, State] = {}
 
-    def finish(self, progress: bool, seconds: float) -> Status:
+    def finish(self, progress: bool) -> Status:
         """Run to the end, and say what stopped the runs that are not done."""
-        pace = Pace(one_by_one=self._stops is not None, seconds=seconds)
         with Progress(self._batches, progress, self._where) as bar:
-            given: Any = self._threads, {}, self._watch, pace, self._keep
+            given: Any = self._threads, {}, self._watch, self._pace, self._keep
             for _ in threads.run_all(self._batches, bar, *given):
                 pass
         return self._ending
@@ -152,13 +151,9 @@ class _Runs:
         is_first = index not in self._latest
         self._keep(index, state)
         if is_first and index == 0:
-            runs = len(set(self._batches[0].runs))
-            precision.check_values(self._task, select_runs(_without_memory(state), slice(runs)))
-        if (
-            self._stops
-            and not is_first
-            and self._stops(select_runs(_without_memory(state), self._rows))
-        ):
+            runs = slice(len(set(self._batches[0].runs)))
+            precision.check_values(self._task, _on_host(state, runs))
+        if self._stops and not is_first and self._stops(_on_host(state, self._rows)):
             self._ending = Status.CALLBACK
         return self._ending == Status.CALLBACK
 
@@ -176,5 +171,5 @@ class _Runs:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[self._rows], *parts)
 
 
-def _without_memory(state: State) -> State:
-    return state.replace(swarm=state.swarm.replace(memory=None))
+def _on_host(state: State, rows: Any) -> State:
+    return select_runs(state.replace(swarm=state.swarm.replace(memory=None)), rows)

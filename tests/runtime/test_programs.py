@@ -143,7 +143,7 @@ jax.monitoring.register_event_duration_secs_listener(
 before = dict(jax.config.values)
 result = jc.minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 3, budget=300)
 assert all(jax.config.values[name] == value for name, value in before.items())
-print(json.dumps([result.history.tolist(), "_open" in traced]))
+print(json.dumps([result.history.tolist(), "_step" in traced]))
 """
 
 

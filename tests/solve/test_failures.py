@@ -72,7 +72,8 @@ class TestAFunctionThatCatchesJaxsErrors:
             lambda: jc.minimize(sphere, SQUARE, constraints=lambda x: guarded(x), host=False),
             lambda: jc.least_squares(guarded, SQUARE, host=False),
             lambda: jc.bind("de", jc.Problem(guarded, SQUARE)),
-            lambda: jax.jit(lambda: jc.minimize(guarded, SQUARE).x)(),
+            lambda: jax.jit(lambda: jc.minimize(partly_guarded, SQUARE).x)(),
+            lambda: jax.jit(lambda upper: jc.minimize(guarded, jc.Box(0, upper)).x)(np.ones(2)),
         ],
     )
     def test_is_refused_where_it_must_be_traced(self, call):
@@ -208,6 +209,15 @@ class TestSize:
         partial = caught.value.partial_result
         assert partial.nfev.tolist() == [100] * batches[0] + [0] * (41 - batches[0])
         assert "interrupted" in partial.message[-1]
+
+    def test_a_time_limit_keeps_no_seed_waiting_for_a_core(self):
+        task = make_task(jc.algorithms.get("de"), jc.Problem(sphere, [(0, 1)] * 30), 100)
+        cell = planner.Cell(task, np.zeros((999, 2), np.uint32), "de", "sphere")
+        machine = local_machine()._replace(threads=2, memory=10**10)
+        usual, timed = (
+            len(planner.plan([cell], machine, planner.Needs(at_once=own))[0]) for own in (0, 1)
+        )
+        assert usual > timed == 2
 
     @pytest.mark.quick
     def test_only_a_short_search_of_few_variables_takes_turns_with_its_function(self):

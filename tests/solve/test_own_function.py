@@ -67,7 +67,7 @@ class TestCompilation:
     @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux")
     @pytest.mark.parametrize("algorithm", ["auto", "random_search"])
     def test_the_programs_of_dropped_functions_are_freed(self, algorithm, monkeypatch):
-        monkeypatch.setattr(programs, "_MOST_PROGRAMS", kept := 16)
+        monkeypatch.setattr(programs, "_MOST_PROGRAMS", kept := 8)
 
         def mappings_after(powers):
             for power in powers:  # a whole power is part of the code
@@ -76,7 +76,7 @@ class TestCompilation:
             return len(Path("/proc/self/maps").read_text().splitlines())
 
         full = mappings_after(range(1, kept + 3))
-        assert mappings_after(range(kept + 3, kept + 15)) - full < 60
+        assert mappings_after(range(kept + 3, kept + 11)) - full < 40
 
 
 class TestDataIsReadAfresh:

@@ -58,7 +58,7 @@ def record_search(algorithm: str | Algorithm, problem: Problem, budget: int, see
         diagnosis.check_local("float64")
         task = make_task(algorithm, problem, budget)
         cell = planner.Cell(task, keys, label_of(algorithm), problem.name)
-        (batch,), _ = planner.plan([cell], local_machine(), in_step=True)
+        (batch,), _ = planner.plan([cell], local_machine(), planner.Needs(in_step=True))
         driver.drive(batch, note, Pace(one_by_one=True))
     return trace
 

@@ -132,7 +132,7 @@ def make_batches(
         planner.Cell(tasks[a, p], np.array([*map(words, seeds)]), labels[a], plan.names[p])
         for a, p, seeds in groups
     ]
-    batches, at_once = planner.plan(cells, machine)
+    batches, at_once = planner.plan(cells, machine, planner.Needs())
     runs = [[(*groups[i][:2], groups[i][2][row]) for i, row in own.runs] for own in batches]
     return batches, runs, at_once
 
