@@ -11,7 +11,6 @@ from jaxcirc.runtime import devices
 from jaxcirc.runtime.versions import single_device_sharding
 
 _BY_RUN, _SHARED = PartitionSpec("runs"), PartitionSpec()
-_SMALL_BYTES = 500_000  # a call copies such an array in less time than `device_put` takes
 
 
 class Sharding(NamedTuple):
@@ -21,13 +20,7 @@ class Sharding(NamedTuple):
     by_run: tuple[bool, ...] = ()
 
     def place(self, leaves: list[Any]) -> list[Any]:
-        places = self._places(len(leaves))
-        if self.device_count > 1 or not devices.on_cpu():
-            return jax.device_put(leaves, places)
-        return [
-            own if _is_small(own) else jax.device_put(own, at)
-            for own, at in zip(leaves, places, strict=True)
-        ]
+        return jax.device_put(leaves, self._places(len(leaves)))
 
     def placed_types(self, types: list[Any]) -> list[Any]:
         pairs = zip(types, self._places(len(types)), strict=True)
@@ -49,7 +42,3 @@ class Sharding(NamedTuple):
 
     def _specs(self) -> list[PartitionSpec]:
         return [_BY_RUN if flag else _SHARED for flag in self.by_run]
-
-
-def _is_small(leaf: Any) -> bool:
-    return isinstance(leaf, np.ndarray | np.generic) and leaf.nbytes < _SMALL_BYTES

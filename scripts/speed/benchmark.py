@@ -210,6 +210,20 @@ def scaling(turns: int) -> Iterator[bool]:
         yield turn.gigabytes <= 4
 
 
+def dimensions(turns: int) -> Iterator[bool]:
+    """One compiled run of `auto` beside one of `jso` with its population. Ratios are of times."""
+    _header("Dim", "Seconds", "Ratio (range)", "Target")
+    for dim in (500, 1_000, 2_000, 4_000):
+        sides = [Contender(f"one_run {name} {dim}") for name in ("auto", "jso")]
+        _, *pairs = ([side.turn().seconds for side in sides] for _ in range(turns + 1))
+        for side in sides:
+            side.close()
+        ratios = [ours / theirs for ours, theirs in pairs]
+        seconds = " / ".join(f"{median(side):.2f}" for side in zip(*pairs, strict=True))
+        _row(dim, seconds, _spread(ratios), 10)
+        yield median(ratios) < 10
+
+
 def algorithms(turns: int) -> None:
     import jaxcirc
 
@@ -231,7 +245,8 @@ def algorithms(turns: int) -> None:
 
 def main() -> None:
     of_compiled = ["compiled", "overhead", "beside-de"]
-    known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "scaling", "algorithms"]
+    known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "scaling", "dimensions"]
+    known.append("algorithms")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {known}; by default all")
     parser.add_argument("--turns", type=int, default=3, help="short comparisons take more")
@@ -255,6 +270,8 @@ def main() -> None:
         met += fits(arguments.turns)
     if "scaling" in parts:
         met += scaling(arguments.turns)
+    if "dimensions" in parts:
+        met += dimensions(arguments.turns)
     if "algorithms" in parts:
         algorithms(arguments.turns)
     if not all(met):

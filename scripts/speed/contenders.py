@@ -158,6 +158,15 @@ def limited_sweep(seeds: str, budget: str, limit: str) -> Run:
     return lambda: int(jc.sweep("lf_acsa", problem, **given).nfev.sum())
 
 
+def one_run(name: str, dim: str) -> Run:
+    """Of 20,000 evaluations, for which `auto` chooses 78 members."""
+    import jaxcirc as jc
+
+    problem = jc.Problem(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * int(dim))
+    given = {"algorithm": jc.algorithms.get(name, pop_size=78), "budget": 20_000}
+    return lambda: jc.minimize(problem, dtype="float64", **given).nfev
+
+
 def minionpy_suite(name: str, year: str, dim: str, seeds: str, budget: str) -> Run:
     """Its C++ driver reports no counts, so this returns the budgets. See `minionpy_counted`."""
     import minionpy

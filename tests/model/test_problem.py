@@ -33,8 +33,8 @@ def test_an_exception_in_the_objective_arrives_as_itself():
         minimize_by_de(lambda x: SETTINGS["missing"], BOUNDS)
 
 
-def lowest(fun, *args):
-    return minimize_by_de(fun, [(0, 0)], args=args, budget=1).fun
+def lowest(fun, *args, **given):
+    return minimize_by_de(fun, [(0, 0)], args=args, budget=1, **given).fun
 
 
 class Model:
@@ -100,4 +100,4 @@ def test_numpy_constants_follow_a_change_of_precision(wrap):
     fun = wrap(lambda x, shift: weights @ (x + shift))
     for dtype in (np.float32, np.float64, np.float32):
         with jax.enable_x64(dtype == np.float64):
-            assert lowest(fun, shift) == dtype(0.1) * dtype(0.7)
+            assert lowest(fun, shift, dtype=dtype) == dtype(0.1) * dtype(0.7)
