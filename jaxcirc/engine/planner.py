@@ -161,7 +161,10 @@ class _Family:
             least = measured_bytes(batch._replace(keys=batch.keys[:runs]))
         self._refuse_unless(least, "about")
         self.threads = min(self.threads, self._room // least)
-        return max(runs, (self._room // self._machine.threads - size.shared) // size.per_run)
+        most = (self._room // self._machine.threads - size.shared) // size.per_run
+        if self._fits_cache:  # matrices in a state can be far larger than its population
+            most = min(most, 6 * CPU_CACHE_BYTES // size.state_per_run)
+        return max(runs, most)
 
     def _refuse_unless(self, needed: int, roughly: str) -> None:
         if needed > self._room:

@@ -148,7 +148,8 @@ class _Hoister:
 
     def _array(self, old: Var, value: Any) -> Var:
         variable = Var(old.aval)
-        self.arrays[variable] = np.array(value) if isinstance(value, np.ndarray) else value
+        # A plain copy, because JAX's own wrapper of a NumPy array would keep its conversion alive.
+        self.arrays[variable] = value if isinstance(value, jax.Array) else np.array(value)
         return variable
 
     def _float(self, atom: Any) -> Any:

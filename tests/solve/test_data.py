@@ -74,6 +74,7 @@ class TestTheDefaultPrecision:
         assert_allclose(result.x, WIDE, atol=0.01)
         assert not jax.config.values["jax_enable_x64"]
 
+    @pytest.mark.quick  # how JAX holds such data differs between its versions
     @pytest.mark.parametrize("times", [TIMES, TIMES.astype(np.int64), FRAME["t"], TIMES.tolist()])
     def test_unix_times_that_a_function_converts_itself_survive(self, times):
         result = minimize_by_de(lambda p: misfit(p, times, Y.astype("f4")), BOUNDS, budget=5_000)
