@@ -98,9 +98,8 @@ class FusedLoop:
         sharding = Sharding(batch.devices, (*by_run, *[True] * len(shapes), True, False))
         self._search, self.hazards, _ = search_program(batch).compiled(pace.one_core, sharding)
         leaves = saved or [np.zeros(like.shape, like.dtype) for like in shapes]
-        *placed, self._keys, _ = sharding.place(
-            [*jax.tree.leaves(task), *leaves, keys, np.int32(0)]
-        )
+        inputs = [*jax.tree.leaves(task), *leaves, keys, np.int32(0)]
+        *placed, self._keys, _ = sharding.place(inputs)
         self._task, self.state = placed[: len(by_run)], unflatten_like(blank, placed[len(by_run) :])
 
     @own_settings()

@@ -46,9 +46,9 @@ class SplitLoop:
 
     def advance(self, generations: int) -> None:
         """Run so many generations, or with 0 the first population. Time may cut it short."""
-        stepper = self._stepper
-        stepper.pause_after(last := stepper.request().cursor.generations + generations)
-        if generations:
+        stepper, cursor = self._stepper, self._stepper.request().cursor
+        stepper.pause_after(last := cursor.generations + generations)
+        if not cursor.waiting:
             stepper.step()
         while (request := stepper.request()).cursor.waiting:
             if self._task.traits.host:

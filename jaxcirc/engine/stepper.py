@@ -60,10 +60,8 @@ class Stepper:
         task, keys = batch[:2]
         self._dtype, self._copies = task.lower.dtype, len(keys) if task.traits.duplicated else 1
         self.runs = len(keys) // self._copies
-        # Hasty rounds are slower, and Python functions, which use float64, take the most rounds.
-        hasty = task.algorithm.compiles_apart and (
-            self._dtype == np.float32 or not task.traits.host
-        )
+        # Hasty rounds are slower, which shows where a Python function waits for each of them.
+        hasty = task.algorithm.compiles_apart and not task.traits.host
         with step_program(batch) as (found, self.layout):
             self._step, self.hazards, _ = found.compiled(hasty=hasty)
             fixed = jax.tree.leaves((task.replace(objective=None), keys))

@@ -42,10 +42,8 @@ def afresh() -> Iterator[list[Any]]:
         with _lock:
             _under_way.remove(number)
             if not _under_way:
-                dtypes.canonicalize_value, jax.ensure_compile_time_eval = (
-                    _jax_conversion,
-                    _jax_at_once,
-                )
+                dtypes.canonicalize_value = _jax_conversion
+                jax.ensure_compile_time_eval = _jax_at_once
 
 
 def _convert_a_copy(value: Any) -> Any:

@@ -49,6 +49,17 @@ def test_a_changed_value_is_read_through_whatever_jax_remembers(fun, dtype):
         assert_allclose(minimize_by_de(fun, SQUARE, budget=2_000, dtype=dtype).x, value, atol=0.01)
 
 
+@pytest.mark.quick
+def test_jax_is_left_as_it_was_even_after_an_error():
+    def replaced():
+        return jax._src.dtypes.canonicalize_value, jax.ensure_compile_time_eval
+
+    before = replaced()
+    with pytest.raises(ZeroDivisionError):
+        jc.minimize(lambda x: 1 / (replaced() == before), SQUARE, host=False)
+    assert replaced() == before
+
+
 def test_a_complex_power_is_traced():
     frequencies = np.linspace(1, 10, 5)
 
