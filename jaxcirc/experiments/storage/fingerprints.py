@@ -1,6 +1,7 @@
 """Digests of what a user's algorithm or function computes, with all that it reads.
 
-They come from JAX's equations, so only those made by the same software can be compared.
+They come from JAX's equations or Python's instructions, so only those made by the same software can
+be compared.
 """
 
 import hashlib
@@ -16,6 +17,7 @@ from jaxcirc.engine.task import make_task
 from jaxcirc.experiments.planning.plan import Plan
 from jaxcirc.experiments.storage.python_code import describe_python
 from jaxcirc.model import problem as problems
+from jaxcirc.model.host_objective import HostObjective
 from jaxcirc.model.traced_objective import user_kernel
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.disk import software
@@ -45,6 +47,10 @@ def add_fingerprints(manifest: Entry, plan: Plan, stored: Entry | None = None) -
         if not problems.is_built_in(problem) and (kernel := user_kernel(objective)):
             parts = digest_of(kernel.code), digest_of(jax.tree.leaves(objective))
             entry["fingerprint"] = _digests(software(), *parts)
+        elif isinstance(objective, HostObjective):
+            call = objective.call
+            described = describe_python([call.fun, call.args, call.constraints])
+            entry["fingerprint"] = _digests(sys.version, *described)
 
 
 def changed_parts(old: Entry, new: Entry) -> list[str]:

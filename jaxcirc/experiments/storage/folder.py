@@ -43,7 +43,7 @@ class Folder:
         self._parts = [] if stored is None else list(_recover_parts(path, stored))
         self._begun = False
         self._stored = {run for part in self._parts for run in _runs_in(part)}
-        _refuse(path, merging.changed_functions(plan, self.results()))
+        _refuse(path, merging.changed_functions(plan, self.results(), stored))
         _refuse(path, self._mixed_revisions())
         self.checkpoints = Checkpoints(
             path / store.CHECKPOINTS, _environment(asked), self._stored, check_lock

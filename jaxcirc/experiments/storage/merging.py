@@ -64,8 +64,9 @@ def differences(stored: Manifest, asked: Manifest, plan: Plan) -> Iterator[str]:
                 f"{entry['name']}'s ", old, entry, filter(old.__contains__, _SETTINGS)
             )
             # Rewritten code may compute the same, which `changed_functions` can find out.
-            parts, noisy = changed_parts(old, entry), options_of(problem).noisy
-            if parts == ["data"] or (parts and noisy):
+            # So may a function on the host whose data has changed: that may be its log.
+            parts, options = changed_parts(old, entry), options_of(problem)
+            if (parts == ["data"] and not options.host) or ("code" in parts and options.noisy):
                 yield f"{entry['name']} reads other numbers, or is another function"
         elif not _budgets_agree(stored, entry):
             yield f"the budget was {stored['budget'] or 'the default'} and is now {entry['budget']}"
@@ -101,12 +102,15 @@ def _budgets_agree(stored: Manifest, new: dict[str, Any]) -> bool:
     )
 
 
-def changed_functions(plan: Plan, found: Results) -> Iterator[str]:
+def changed_functions(plan: Plan, found: Results, stored: Manifest | None) -> Iterator[str]:
     """Find changed functions by their values at stored best points, as code is not stored."""
+    earlier = dict(zip(identities(stored)[1], stored["problems"], strict=True)) if stored else {}
     for p, problem in enumerate(plan.problems):
         options, known = options_of(problem), np.isfinite(found.fun[:, p])
-        own = "source" in found.manifest["problems"][p]
-        if own and known.any() and not (options.host or options.noisy):
+        entry = found.manifest["problems"][p]
+        # A function on the host may be costly, so it is called only if it looks different.
+        edited = changed_parts(earlier.get((entry["name"], entry["dim"]), {}), entry)
+        if "source" in entry and known.any() and not options.noisy and (edited or not options.host):
             x, old = found.x[:, p][known][:8, : problem.dim], found.fun[:, p][known][:8]
             scale = np.nan_to_num(np.abs(found.history[:, p, :, 0][known][:8]), posinf=0)
             slack = np.sqrt(np.finfo(old.dtype).eps) * (np.abs(old) + 0.01 * scale)

@@ -1,5 +1,6 @@
-"""What an outside optimizer does, as far as its Python code and the values that it names show."""
+"""What an untraced function does, as far as its code and the values that it names show."""
 
+import contextlib
 import functools
 import inspect
 import numbers
@@ -15,7 +16,7 @@ from jaxcirc.runtime.identity import captured_by
 _INSTALLED = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
 
 
-def describe_python(optimizer: Any) -> tuple[list[Any], list[Any]]:
+def describe_python(start: Any) -> tuple[list[Any], list[Any]]:
     """List the user's instructions that it can reach, and the data that they can read."""
     code: list[Any] = []
     data: list[Any] = []
@@ -39,7 +40,8 @@ def describe_python(optimizer: Any) -> tuple[list[Any], list[Any]]:
             for part in _parts(item, names):
                 visit(part, names)
 
-    visit(optimizer)
+    with contextlib.suppress(Exception):  # an object may refuse to be read; the rest still counts
+        visit(start)
     return code, data
 
 

@@ -94,6 +94,27 @@ def test_changed_data_is_noticed_beneath_a_shift(tmp_path):
         sweep("random_search", problem(2.999), tmp_path)
 
 
+def test_a_function_on_the_host_is_called_again_only_if_it_looks_different(tmp_path):
+    centre, log = np.zeros(2), []
+
+    def simulator(x):
+        log.append(x)
+        return np.sum((x - centre) ** 2)
+
+    def run():
+        return sweep("random_search", jc.Problem(simulator, SQUARE, host=True), tmp_path)
+
+    first = run()
+    log.clear()
+    assert_same_runs(run(), first)
+    assert log == []
+    log.append("other data, and the same values")
+    assert_same_runs(run(), first)
+    centre += 1
+    with pytest.raises(ValueError, match=r"simulator was .* at a stored point and is now"):
+        run()
+
+
 OUTSIDE = """
 import functools, types, numpy as np
 SHARE, TABLE, SETTINGS = 0.5, np.ones(2), types.SimpleNamespace(share=0.5)
