@@ -19,7 +19,9 @@ if _typing.TYPE_CHECKING:
     from jaxcirc.solve.bind import bind as bind
     from jaxcirc.solve.least_squares import least_squares as least_squares
     from jaxcirc.solve.minimize import minimize as minimize
+    from jaxcirc.solve.pure_ask_tell import ask_tell as ask_tell
     from jaxcirc.solve.result import Result as Result
+    from jaxcirc.solve.state import State as State
 else:
     _HOMES = {
         "AskTell": "solve.asktell",
@@ -27,6 +29,8 @@ else:
         "Problem": "model.problem",
         "Result": "solve.result",
         "Results": "experiments.storage.results",
+        "State": "solve.state",
+        "ask_tell": "solve.pure_ask_tell",
         "bind": "solve.bind",
         "hybrid": "algorithms.hybrid.memetic",
         "least_squares": "solve.least_squares",

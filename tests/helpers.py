@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import zipfile
 from pathlib import Path
 
 import jax
@@ -12,6 +13,7 @@ import pytest
 import reference_results
 
 import jaxcirc as jc
+from jaxcirc.runtime import compiler
 
 BOUNDS = [(-3.0, 5.0), (0.5, 2.0), (-20.0, -1.0)]
 LOWER, UPPER = np.array(BOUNDS).T
@@ -23,6 +25,11 @@ minimize_by_de = functools.partial(jc.minimize, algorithm="de")
 needs_cec = pytest.mark.skipif(
     importlib.util.find_spec("minionpy") is None, reason="minionpy has no wheel for this platform"
 )
+
+
+def hasty_jit(function):
+    """Compile in half the time, with the options that users get for a short search."""
+    return jax.jit(function, compiler_options=compiler.options(hasty=True))
 
 
 def bowl(x):
@@ -77,6 +84,8 @@ def runs_frame(**algorithms):
 
 
 STORED_SWEEP = Path(__file__).parent / "experiments" / "format_1"
+ARCHIVE = zipfile.ZipFile(Path(__file__).parent / "solve" / "saved_search" / "every_phase.zip")
+SEARCHES = [name.removesuffix(".npz") for name in ARCHIVE.namelist() if "expected" not in name]
 
 
 def contents(folder):

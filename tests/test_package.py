@@ -35,11 +35,11 @@ SUBFOLDERS = {
 }
 # A name that is released stays for good.
 PUBLIC = {
-    "jaxcirc": "AskTell Box Problem Result Results algorithms bind hybrid least_squares load "
-    "minimize problems sweep",
+    "jaxcirc": "AskTell Box Problem Result Results State algorithms ask_tell bind hybrid "
+    "least_squares load minimize problems sweep",
     "jaxcirc.algorithms": "Algorithm GradientDescent LocalSearch Phase Proposal all_but_worst "
     "binomial_crossover distinct_partners get greedy levy_steps names outside parameter "
-    "population_mean ranks sigmoid worst",
+    "population_mean ranks sigmoid strategy worst",
     "jaxcirc.problems": "get names rotated shifted suite",
     "jaxcirc.analysis": "a12 audit dunn export_ioh feasibility_table format_table friedman holm "
     "kruskal normalized_table plot_beam_pattern plot_boxes plot_convergence "

@@ -4,6 +4,7 @@ from jaxcirc.algorithms.hybrid.descent import GradientDescent
 from jaxcirc.algorithms.local_search import LocalSearch
 from jaxcirc.algorithms.registry import get, names
 from jaxcirc.algorithms.wrappers.outside import outside
+from jaxcirc.algorithms.wrappers.strategy import strategy
 from jaxcirc.operators.differential import binomial_crossover, distinct_partners
 from jaxcirc.operators.elementary import sigmoid
 from jaxcirc.operators.levy import levy_steps
@@ -30,5 +31,6 @@ __all__ = [
     "population_mean",
     "ranks",
     "sigmoid",
+    "strategy",
     "worst",
 ]

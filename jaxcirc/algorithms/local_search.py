@@ -15,6 +15,15 @@ class LocalSearch(Configurable, abc.ABC):
 
     Its memory is a pytree whose arrays have a leading axis of length `k`. A particle moves to its
     trial point if that is better.
+
+    >>> class Halve(jc.algorithms.LocalSearch):
+    ...     def start(self, x, context): return jnp.ones(len(x), bool)
+    ...     def propose(self, x, gaining, context, random): return x / 2
+    ...     def update(self, gaining, improved): return improved
+    ...     def finished(self, gaining): return ~gaining
+    >>> lfo = jc.algorithms.get("lfo_mls", local_search=Halve())
+    >>> jc.minimize(jnp.sum, (0, 8), x0=[8], algorithm=lfo, budget=4).x.tolist()
+    [1.0]
     """
 
     gradients: ClassVar[bool] = False

@@ -21,8 +21,9 @@ from jaxcirc.algorithms.circulatory import acsa, csbo, icsbo, invariant, lf_acsa
 from jaxcirc.algorithms.default import auto
 from jaxcirc.algorithms.healing import bho
 from jaxcirc.algorithms.levy import lfo_b, lfo_ils, lfo_ls, lfo_mls, lfo_sa, sa
-from jaxcirc.algorithms.wrappers.outside import Outside
+from jaxcirc.algorithms.wrappers.evosax_strategies import from_evosax
 from jaxcirc.algorithms.wrappers.packages import from_package
+from jaxcirc.algorithms.wrappers.wrapped import Wrapped
 from jaxcirc.common.checks import one_of
 from jaxcirc.common.text import short_repr
 from jaxcirc.protocol import Algorithm
@@ -41,14 +42,23 @@ REGISTRY = {kind.name: kind for kind in _ALL}
 
 
 def names() -> list[str]:
-    """The names of our algorithms. `get` also accepts those of outside optimizers."""
+    """The names of our algorithms. `get` also accepts those of evosax and of outside optimizers.
+
+    >>> [name for name in jc.algorithms.names() if "csbo" in name]
+    ['csbo', 'icsbo']
+    """
     return sorted(REGISTRY)
 
 
 def get(name: str, **parameters: Any) -> Algorithm:
-    """Make the named algorithm, with its defaults for the parameters that are not given."""
+    """Make the named algorithm, with its defaults for the parameters that are not given.
+
+    >>> de = jc.algorithms.get("de", pop_size=20)
+    >>> de.pop_size, de.strategy
+    (20, 'rand/1/bin')
+    """
     if isinstance(name, str) and "/" in name:
-        return from_package(name, parameters)
+        return (from_evosax if name.startswith("evosax/") else from_package)(name, parameters)
     return with_parameters(REGISTRY[one_of("algorithm", name, names())], parameters)
 
 
@@ -56,7 +66,7 @@ def with_parameters(
     kind: type[Algorithm], parameters: dict[str, Any], like: Algorithm | None = None
 ) -> Algorithm:
     """Make an instance with these parameters, and otherwise those of `like` or the defaults."""
-    if isinstance(like, Outside):
+    if isinstance(like, Wrapped):
         return like.with_options(parameters)
     for given in parameters:
         one_of(f"{kind.name} parameter", given, parameters_of(like) if like else defaults_of(kind))
@@ -72,8 +82,8 @@ def with_parameters(
 
 def is_built_in(algorithm: Algorithm) -> bool:
     """Whether `get` can make it again from its name and parameters."""
-    if isinstance(algorithm, Outside):
-        return algorithm.package is not None
+    if isinstance(algorithm, Wrapped):
+        return algorithm.is_rebuilt_by_name()
     return REGISTRY.get(algorithm.name) is type(algorithm) and all(
         type(part) is type(field.default)
         for field in dataclasses.fields(algorithm)

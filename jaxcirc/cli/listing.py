@@ -23,6 +23,7 @@ def _algorithms() -> str:
         title = (algorithm.__doc__ or "").partition("\n")[0]
         lines += [f"{name:<19}{title}", click.wrap_text(defaults, 100, " " * 19, " " * 19)]
     outside = (
+        "With evosax installed, each of its classes, as in evosax/Sep_CMA_ES. "
         "Outside optimizers, for sweeps: scipy/differential_evolution, scipy/dual_annealing, "
         "scipy/direct, pycma/cma_es, and a class of minionpy or mealpy, as in minionpy/RDEX or "
         "mealpy/OriginalSMA."

@@ -26,6 +26,11 @@ from jaxcirc.runtime.cache import use_compilation_cache
 )
 @click.option("--seeds", metavar="N", help="Run seeds 0 to N-1, or a list: 3,10-19. [default: 30]")
 @click.option("--budget", metavar="N", help="Evaluations per run. [default: 10000 x dim]")
+@click.option(
+    "--target-error",
+    metavar="E",
+    help="End a run once it is so near the minimum, such as 1e-8. [default: spend the budget]",
+)
 @click.option("--out", metavar="DIR", help="The folder for the results. [default: store nothing]")
 @click.option("--dtype", metavar="TYPE", help="float64 (default) or float32.")
 @click.option(
@@ -73,6 +78,6 @@ def _parse_flag(name: str, text: str) -> Any:
             return [specs.parse_value(item) for item in specs.split_items("--dim", text)]
         case "seeds":
             return specs.parse_seeds(text)
-        case "budget":
+        case "budget" | "target_error":
             return specs.parse_value(text)
     return text

@@ -39,6 +39,10 @@ def key_words(argument: str, key: Any) -> Any:
     return words
 
 
+def typed_key(words: Any) -> Any:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
 def seed_words(seed: Any) -> Any:
     """The words `(2,)` of one seed or key, or `(n, 2)` of several, as in `random.key(seed)`."""
     words = _words(from_other_library(seed))

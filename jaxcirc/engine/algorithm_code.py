@@ -21,6 +21,11 @@ def code_of(task: Task) -> Any:
     return identify(jax.tree.structure(task.algorithm)) or digests_of(task)
 
 
+def holds_tracers(code: Any) -> bool:
+    """Whether the algorithm with this code closes over values that a caller is tracing."""
+    return type(code) is object
+
+
 def digests_of(task: Task) -> Any:
     """Trace a generation, and make digests of its equations and of the data that they read."""
 

@@ -171,9 +171,25 @@ def ask(
     layout: Layout, task: Task, keys: Array, until: Array, place: Place
 ) -> tuple[State, Buffers]:
     """Open the next round. Once `until` generations have ended, pause instead."""
-    phases, (state, cursor) = _phases(task), _find_round(task, keys, until, place)
 
-    def propose(index: int) -> Buffers:
+    def goes_on(place: Place) -> Array:
+        state, cursor = place
+        rests = state.done.all() | (cursor.generations >= until)
+        return ~cursor.waiting & ~((cursor.phase == BETWEEN) & rests)
+
+    def look(place: Place) -> Place:
+        begin = functools.partial(begin_generation, task, keys)
+        return find_round(task, lax.cond(place[1].phase == BETWEEN, begin, lambda own: own, place))
+
+    place = lax.while_loop(goes_on, look, place)
+    return place[0], propose(layout, task, keys, place)
+
+
+def propose(layout: Layout, task: Task, keys: Array, place: Place) -> Buffers:
+    """Open the round that the cursor waits for. Without one, the request has no points."""
+    phases, (state, cursor) = _phases(task), place
+
+    def opened(index: int) -> Buffers:
         pending = _open(Static(index), task, state, keys, cursor.active, cursor.repetition)
         wanted = wants(phases[index], task)
         return layout.rounds[index].pack(split(layout.rows, pending, cursor, wanted))
@@ -181,8 +197,8 @@ def ask(
     def pause() -> Buffers:
         return layout.rounds[0].pack(cursor)
 
-    proposes = [functools.partial(propose, index) for index in range(len(phases))]
-    return state, lax.switch(_branch(cursor, len(phases)), [*proposes, pause])
+    opens = [functools.partial(opened, index) for index in range(len(phases))]
+    return lax.switch(_branch(cursor, len(phases)), [*opens, pause])
 
 
 def _branch(cursor: Cursor, count: int) -> Array:
@@ -195,7 +211,8 @@ def _accept(
     phase, rows = _phases(task)[index], pending.points.shape[1]
     (terms, slopes), skipped = jax.tree.map(lambda own: own[:, :rows], answer)
     outputs = Outputs(terms, slopes if wants(phase, task) else None)
-    pending = pending._replace(counted=pending.counted & (skipped == 0))
+    if skipped is not None:
+        pending = pending._replace(counted=pending.counted & (skipped == 0))
     if index == 0:
         return stages.accept_first(task, state, pending, outputs)
     return stages.accept_round(phase, task, state, pending, outputs, repetition)
@@ -213,29 +230,22 @@ def _after_round(phases: list[Phase], cursor: Cursor) -> Cursor:
     return tree_where(stays, again, onward)._replace(waiting=jnp.array(False))
 
 
-def _find_round(task: Task, keys: Array, until: Array, start: Place) -> Place:
-    """Go on to the next round that some run takes part in, ending and beginning generations."""
+def begin_generation(task: Task, keys: Array, place: Place) -> Place:
+    state, cursor = place
+    fresh = cursor._replace(phase=jnp.int32(0), active=~state.done, takes_part=~state.done)
+    return stages.begin_generation(task, state, keys), fresh
 
-    def goes_on(carry: Place) -> Array:
-        state, cursor = carry
-        rests = state.done.all() | (cursor.generations >= until)
-        return ~cursor.waiting & ~((cursor.phase == BETWEEN) & rests)
 
-    def begin(state: State, cursor: Cursor) -> Place:
-        fresh = cursor._replace(phase=jnp.int32(0), active=~state.done, takes_part=~state.done)
-        return stages.begin_generation(task, state, keys), fresh
-
-    def look(carry: Place) -> Place:
-        state, cursor = lax.cond(carry[1].phase == BETWEEN, begin, lambda *same: same, *carry)
-        found = cursor._replace(phase=BETWEEN, generations=cursor.generations + 1, repetition=0)
-        for number, phase in reversed(list(enumerate(_phases(task), FIRST))):
-            here = cursor.phase == number
-            repetition = jnp.where(here, cursor.repetition, 0)
-            active = jnp.where(here, cursor.active, cursor.takes_part & (cursor.phase < number))
-            active &= stages.wants_round(phase, task, state, repetition)
-            own = cursor._replace(phase=number, waiting=True, repetition=repetition, active=active)
-            found = tree_where(active.any(), own, found)
-        found = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), found, cursor)
-        return stages.end_generation(task, state, cursor.takes_part & ~found.waiting), found
-
-    return lax.while_loop(goes_on, look, start)
+def find_round(task: Task, place: Place) -> Place:
+    """Go on to this generation's next round that some run takes part in, or else end it."""
+    state, cursor = place
+    found = cursor._replace(phase=BETWEEN, generations=cursor.generations + 1, repetition=0)
+    for number, phase in reversed(list(enumerate(_phases(task), FIRST))):
+        here = cursor.phase == number
+        repetition = jnp.where(here, cursor.repetition, 0)
+        active = jnp.where(here, cursor.active, cursor.takes_part & (cursor.phase < number))
+        active &= stages.wants_round(phase, task, state, repetition)
+        own = cursor._replace(phase=number, waiting=True, repetition=repetition, active=active)
+        found = tree_where(active.any(), own, found)
+    found = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), found, cursor)
+    return stages.end_generation(task, state, cursor.takes_part & ~found.waiting), found

@@ -12,6 +12,7 @@ from jaxcirc.model.objective import Terms
 from jaxcirc.operators import differences
 from jaxcirc.operators.linearization import Linearization
 from jaxcirc.protocol import Context, Phase, Proposal
+from jaxcirc.runtime.quotients import quotient
 
 
 class Outputs(NamedTuple):
@@ -102,7 +103,7 @@ def _by_differences(task: Task, points: Array, counted: Array, terms: Terms) -> 
         return jnp.moveaxis(own.reshape(*steps.shape[:2], -1, *own.shape[2:]), 2, -1)
 
     def slopes(own: Array) -> Array:
-        return _finite((own[..., 1:] - own[..., :1]) / _aligned(steps, own))
+        return _finite(quotient(own[..., 1:] - own[..., :1], _aligned(steps, own)))
 
     groups = jax.tree.map(grouped, terms)
     return jax.tree.map(lambda own: own[..., 0], groups), jax.tree.map(slopes, groups)

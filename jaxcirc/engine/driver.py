@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 from jaxcirc.engine.fused_loop import FusedLoop
 from jaxcirc.engine.pace import Pace
+from jaxcirc.engine.regrouped_loop import RegroupedLoop
 from jaxcirc.engine.split_loop import SplitLoop
 from jaxcirc.engine.state import State, StateLeaves, is_done
 from jaxcirc.engine.task import Batch
 from jaxcirc.runtime import lapack
+from jaxcirc.runtime.libraries import explaining_solver_errors
 
-CALL_SECONDS = 0.1
+CALL_SECONDS = 0.4  # each call copies the state into new memory, which can take milliseconds
 
 
 def drive(
@@ -26,11 +28,12 @@ def drive(
     `watch` sees the state after the first population and then between generations, and stops the
     batch by returning True. `salvage` gets the state before an exception, wherever it stands.
     """
-    loop = (SplitLoop if batch.is_split else FusedLoop)(batch, saved, pace)
+    kind = SplitLoop if batch.is_split else RegroupedLoop if batch.group else FusedLoop
+    loop = kind(batch, saved, pace)
     pace.start_clock()
     generations, spent = int(saved is not None), 0.0
     while True:
-        with lapack.guarded(loop.hazards):
+        with lapack.guarded(loop.hazards), explaining_solver_errors():
             began = time.perf_counter()
             try:
                 loop.advance(generations)
@@ -45,5 +48,6 @@ def drive(
             spent += (seconds := time.perf_counter() - began)
         if watch(state := loop.state) or is_done(state) or pace.is_late():
             return state, spent
-        fitting = round(generations * min(64, CALL_SECONDS / seconds))
+        wanted = min(CALL_SECONDS, pace.seconds_left() / 2)
+        fitting = round(generations * min(64, wanted / seconds))
         generations = 1 if pace.one_by_one else max(1, fitting)

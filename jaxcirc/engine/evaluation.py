@@ -8,19 +8,21 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.engine.derivatives import Outputs, Wants, wants
 from jaxcirc.engine.rounds import Round
 from jaxcirc.engine.task import Task
 from jaxcirc.model.normal_equations import values_and_products
 from jaxcirc.model.objective import Objective, Terms
+from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Phase
 from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.protocol.greedy import can_merge_rounds
 from jaxcirc.protocol.groups import queue_round_size
 from jaxcirc.runtime.indexing import get_rows, set_rows
 from jaxcirc.runtime.loops import LANES, map_blocks, map_in_calls_of
+from jaxcirc.runtime.settings import differentiating
 
 _WORTH_A_CALL = 128  # points
 
@@ -39,6 +41,21 @@ def in_blocks_of_its_queue(task: Task, runs: int) -> Task:
 
 def evaluate(phase: Phase, task: Task, pending: Round) -> Outputs:
     """Evaluate a round within the search's own program."""
+    if not differentiating.value:
+        return _evaluate(phase, task, pending)
+    # Backward, a row without a finite value would give 0 × NaN, although nothing uses it. So the
+    # values are found first, and the derivative then sees a sound row in each such place.
+    found = _evaluate(phase, *lax.stop_gradient((task, pending)))
+    finite = [jnp.isfinite(own).all(range(2, own.ndim)) for own in jax.tree.leaves(found)]
+    is_sound = jnp.stack(finite).all(axis=0)
+    rows = jnp.where(is_sound, jnp.arange(is_sound.shape[1]), is_sound.argmax(1, keepdims=True))
+    points, noise = _reordered((lax.stop_gradient(pending.points), pending.noise), rows)
+    sound = pending._replace(points=tree_where(is_sound, pending.points, points), noise=noise)
+    objective = tree_where(is_sound.any(), task.objective, lax.stop_gradient(task.objective))
+    return tree_where(is_sound, _evaluate(phase, task.replace(objective=objective), sound), found)
+
+
+def _evaluate(phase: Phase, task: Task, pending: Round) -> Outputs:
     proposal, batch = pending.proposal, (pending.points, pending.noise, pending.counted)
     block = None if phase.gradients else task.traits.block
     given = block or proposal.block, wants(phase, task), task.traits.duplicated

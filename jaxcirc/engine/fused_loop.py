@@ -1,6 +1,8 @@
 """A search and its objective as one program, which loops over the generations itself."""
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +17,15 @@ from jaxcirc.engine.state import State, StateLeaves
 from jaxcirc.engine.task import PER_RUN, Batch, Task
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Phase
-from jaxcirc.protocol.greedy import can_merge_rounds
+from jaxcirc.protocol.greedy import can_merge_rounds, most_rounds
 from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.differentiation import repeat
+from jaxcirc.runtime.invariants import with_scalars_computed
 from jaxcirc.runtime.programs import Program, program
 from jaxcirc.runtime.settings import own_settings
 from jaxcirc.runtime.sharding import Sharding
+
+T = TypeVar("T")
 
 
 def start(task: Task, keys: Array) -> State:
@@ -52,13 +58,16 @@ def _run_phase(phase: Phase, task: Task, state: State, keys: Array) -> State:
         pending = stages.open_merged_rounds(phase, task, state, keys)
         return stages.accept_round(phase, task, state, pending, evaluate(phase, task, pending), 0)
     active = stages.wants_round(phase, task, state, 0)
-    if phase.repeat_while is None:
+    most = phase.most_rounds or 1
+    stride = math.ceil(most / math.ceil(most / task.traits.stride))
+    if phase.repeat_while is None or (phase.most_rounds == 1 and task.traits.stride > 1):
         return one_round(state, active, 0)
-    return lax.while_loop(lambda carry: carry[1].any(), again, (state, active, jnp.int32(0)))[0]
+    first, rounds = (state, active, jnp.int32(0)), _repeated(again, stride)
+    return repeat(lambda carry: carry[1].any(), rounds, first, most_rounds(phase))[0]
 
 
 def advance(task: Task, state: State, keys: Array, count: Any) -> State:
-    """Run until every run is done, or for `count` generations."""
+    """Run until every run is done, or for `count` generations, rounded up to whole strides."""
     for narrow in narrowing.at_each_width(task):
         cropped, count = _loop(narrow, narrowing.crop(narrow, state), keys, count)
         state = narrowing.write_back(cropped, state)
@@ -69,10 +78,17 @@ def _loop(task: Task, state: State, keys: Array, count: Any) -> tuple[State, Arr
     def unfinished(carry: tuple[State, Array]) -> Array:
         return (carry[1] > 0) & ~carry[0].done.all() & narrowing.fits(task, carry[0])
 
-    def step(carry: tuple[State, Array]) -> tuple[State, Array]:
-        return generation(task, carry[0], keys), carry[1] - 1
+    def one(state: State) -> State:
+        return generation(task, state, keys)
 
-    return lax.while_loop(unfinished, step, (state, count))
+    stride = task.traits.stride
+    step = one if stride == 1 else _repeated(with_scalars_computed(one, state), stride)
+    return lax.while_loop(unfinished, lambda own: (step(own[0]), own[1] - stride), (state, count))
+
+
+def _repeated(body: Callable[[T], T], times: int) -> Callable[[T], T]:
+    """An accelerator runs a loop of a known length without waiting for the host."""
+    return body if times == 1 else lambda own: lax.fori_loop(0, times, lambda _, x: body(x), own)
 
 
 def search(task: Task, state: State, keys: Array, count: Any) -> State:
@@ -102,8 +118,11 @@ class FusedLoop:
         *placed, self._keys, _ = sharding.place(inputs)
         self._task, self.state = placed[: len(by_run)], unflatten_like(blank, placed[len(by_run) :])
 
-    @own_settings()
     def advance(self, generations: int) -> None:
         """Run so many generations, or with 0 the first population."""
-        leaves = [*self._task, *jax.tree.leaves(self.state), self._keys, np.int32(generations)]
-        self.state = jax.block_until_ready(self._search(leaves))
+        self.state = self.advanced(self.state, self._keys, generations)
+
+    @own_settings()
+    def advanced(self, state: State, keys: Any, generations: int) -> State:
+        leaves = [*self._task, *jax.tree.leaves(state), keys, np.int32(generations)]
+        return jax.block_until_ready(self._search(leaves))

@@ -1,6 +1,5 @@
 """The best value after given numbers of evaluations, in a buffer of fixed length."""
 
-import functools
 from typing import Any
 
 import jax
@@ -9,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.operators.trees import Pytree
-from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.devices import values_on_cpu
 
 _EARLY_CHECKPOINTS = 28
 CHECKPOINTS = _EARLY_CHECKPOINTS + 100
@@ -23,7 +22,10 @@ def checkpoints(budget: int) -> np.ndarray[Any, Any]:
 
 
 class History(Pytree):
-    """The best values at the checkpoints. `values[run, i]` is known for `i < filled[run]`."""
+    """The best value at a checkpoint that a run has passed is the least of `values` up to it.
+
+    A CPU has dealt with the first `filled` checkpoints.
+    """
 
     values: Array
     filled: Array
@@ -33,22 +35,32 @@ def empty_history(runs: int, dtype: Any, xp: Any = jnp) -> History:
     return History(xp.full((runs, CHECKPOINTS), np.inf, dtype), xp.zeros(runs, np.int32))
 
 
+def best_so_far(history: History, xp: Any) -> Any:
+    values = history.values
+    return lax.cummin(values, values.ndim - 1) if xp is jnp else np.minimum.accumulate(values, -1)
+
+
 def record(
-    history: History, marks: Array, best: Array, values: Array, numbers: Array, nfev: Array
+    history: History,
+    marks: Array,
+    best: Array,
+    values: Array,
+    numbers: Array,
+    counts: tuple[Array, Array],
 ) -> History:
     """Fill in the checkpoints `marks` that a batch has passed. Most batches pass none.
 
     `values[run, row]` came from evaluation `numbers[run, row]`. `best` is from before the batch,
-    and `nfev` from after it.
+    and `counts` are the evaluations before and after it.
     """
-    if not on_cpu():  # an accelerator would wait for the host in the loop below
-        search = functools.partial(jnp.searchsorted, v=marks, side="right", method="scan_unrolled")
-        rows_in_time = jax.vmap(search)(lax.cummax(numbers, axis=1))
-        best_so_far = lax.cummin(jnp.column_stack([best, values]), axis=1)
-        lowest = jnp.take_along_axis(best_so_far, rows_in_time, axis=1)
-        passed = marks <= nfev[:, None]
-        new = passed & (jnp.arange(CHECKPOINTS) >= history.filled[:, None])
-        return History(jnp.where(new, lowest, history.values), passed.sum(axis=1, dtype=jnp.int32))
+    before, nfev = counts
+    if not values_on_cpu():  # an accelerator would wait for the host in the loop below
+        numbers = jnp.maximum(numbers, before[:, None] + 1)
+        places = jnp.searchsorted(marks, numbers, method="scan_unrolled")
+        values = jnp.minimum(values, best[:, None])  # which the form below has not yet stored
+        lower = jax.vmap(lambda own, places, new: own.at[places].min(new, mode="drop"))
+        # JAX needs a derivative rule to batch the same results as the form below does.
+        return History(lower(history.values, places, values), history.filled + 0 * nfev)
 
     def next_mark(history: History) -> Array:
         return marks.at[history.filled].get(mode="clip")
@@ -59,7 +71,8 @@ def record(
     def fill(history: History) -> History:
         in_time = numbers <= next_mark(history)[:, None]
         value = jnp.minimum(best, jnp.where(in_time, values, jnp.inf).min(axis=1))
-        slot = due(history)[:, None] & (jnp.arange(CHECKPOINTS) == history.filled[:, None])
+        is_new = due(history) & (next_mark(history) > before)  # the form above leaves `filled`
+        slot = is_new[:, None] & (jnp.arange(CHECKPOINTS) == history.filled[:, None])
         filled = history.filled + due(history)
         return History(jnp.where(slot, value[:, None], history.values), filled)
 

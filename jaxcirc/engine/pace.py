@@ -15,5 +15,8 @@ class Pace:
     def start_clock(self) -> None:
         self.deadline = min(self.deadline, time.monotonic() + self.seconds)
 
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
     def is_late(self) -> bool:
-        return time.monotonic() > self.deadline
+        return self.seconds_left() < 0

@@ -27,6 +27,11 @@ from jaxcirc.runtime.programs import signature
 # Up to so many evaluations and variables, the slower rounds of a split loop cost less than
 # compiling a fused one would.
 SPLIT_EVALUATIONS, SPLIT_DIMS = 500_000, 100
+# An accelerator waits for the host at each test for the end. A longer run tests less often, and
+# idles for at most a tenth of its generations.
+_STRIDE, _LEAST_STRIDES = 16, 10
+# A group of unfinished runs with fewer runs or members would spend its time on calling kernels.
+_GROUP_RUNS, _GROUP_MEMBERS = 15, 750
 _PROGRAMS_IN_USE = 8  # at a time, which the store can hold
 
 
@@ -81,7 +86,9 @@ class _Family:
         self._what = f"{algorithm} on {problem}{others} at dim {dim}"
         is_short = needs.quick_start and _is_short(task, len(keys), machine)
         self._is_split = task.traits.host or is_short
-        self._fits_cache = machine.is_cpu and not (self._is_split or needs.at_once or needs.in_step)
+        is_watched = self._is_split or needs.at_once or needs.in_step
+        self._fits_cache = machine.is_cpu and not is_watched
+        self._regroups = task.optimum is not None and self._fits_cache and machine.devices == 1
         self._batches_per_run = 0 if self._is_split and machine.copies == 1 else share
         if self._is_split and needs.quick_start and dim <= SPLIT_DIMS:
             task = task.replace(algorithm=task.algorithm.for_any_budget(dim))
@@ -90,6 +97,9 @@ class _Family:
         except NotImplementedError:  # a user's algorithm may size its first population itself
             self._population = task.lower.nbytes
         self._refuse_unless(3 * MIN_RUNS * self._population, "at least")
+        generations = int(task.budget) * task.lower.nbytes // self._population
+        if not (machine.is_cpu or is_watched) and generations >= _STRIDE * _LEAST_STRIDES:
+            task = task.with_traits(stride=_STRIDE)
         same = {"algorithm": task.algorithm, "traits": task.traits._replace(code=code_of(task))}
         self._tasks = {index: cell.task.replace(**same) for index, cell in cells.items()}
 
@@ -112,6 +122,9 @@ class _Family:
         if self._fits_cache:
             most = max(MIN_RUNS, CPU_CACHE_BYTES // self._population)
         tried = self._chunks(count, count, MIN_RUNS, most).per_device
+        if self._regroups:
+            holding = _GROUP_MEMBERS * tasks[first].lower.nbytes // self._population
+            tried = equal_chunks(tried, 1, 1, most=max(_GROUP_RUNS, holding)).per_device
         if self._machine.is_cpu and isinstance(tasks[first].objective, sharing.OneOf):
             tasks = {index: in_blocks_of_its_queue(task, tried) for index, task in tasks.items()}
         fitting = self._most_runs(self._batch(tasks[first], [(first, 0)] * tried, 1))
@@ -120,7 +133,8 @@ class _Family:
         for rows, index in itertools.product(chunks.rows, reversed(tasks)):
             # A function on the host would be called for the runs that only fill the batch.
             own = sorted(set(rows)) if tasks[index].traits.host else rows
-            yield self._batch(tasks[index], [(index, row) for row in own], chunks.devices)
+            batch = self._batch(tasks[index], [(index, row) for row in own], chunks.devices)
+            yield batch._replace(group=tried) if self._regroups and tried < len(own) else batch
 
     def _side_by_side(self, indices: list[int]) -> list[Batch] | None:
         """Make batches that run several cells at once, or None if those do not fit in memory."""

@@ -25,8 +25,11 @@ from jaxcirc.operators.random import Random, stream
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
 from jaxcirc.protocol.phase import GRADIENT_COST
+from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.indexing import get_rows
 from jaxcirc.runtime.loops import fusion_barrier
 from jaxcirc.runtime.polynomials import clip
+from jaxcirc.runtime.sorting import argmin_and_count
 
 
 class Round(NamedTuple):
@@ -55,6 +58,7 @@ def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context
         budget=jnp.full_like(state.nfev, task.budget),
         repetition=jnp.full_like(state.nfev, repetition),
         rank=state.rank,
+        x0=jnp.broadcast_to(task.x0, state.best_x.shape),
         by_differences=task.traits.by_differences,
         constrained=task.limits is not None,
         constraints=task.traits.constraints,
@@ -64,14 +68,31 @@ def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context
 def open_round(
     phase: Phase, task: Task, state: State, keys: Array, active: Array, repetition: Array | int
 ) -> Round:
+    return pinned(task, propose_round(phase, task, state, keys, active, repetition))
+
+
+def pinned(task: Task, pending: Round) -> Round:
+    """Compute the points once, so that those that are evaluated are those that are kept."""
+    if on_cpu():  # which has done so for each step of the proposal
+        return pending
+    kept, points = pending.proposal.points, pending.points
+    if task.coordinates is None and points.shape == kept.shape:  # they are the same
+        kept = points = fusion_barrier(points, on_any_device=True)
+    else:
+        kept, points = fusion_barrier((kept, points), on_any_device=True)
+    return pending._replace(proposal=pending.proposal.replace(points=kept), points=points)
+
+
+def propose_round(
+    phase: Phase, task: Task, state: State, keys: Array, active: Array, repetition: Array | int
+) -> Round:
     def one_run(swarm: Swarm, context: Context, words: Array) -> Proposal:
         random = Random(words, task.lower.dtype, task.traits.width and task.traits.width[:2])
         return _check_and_clip(phase.propose(swarm, context, random), context)
 
     words, context = stream(keys, state.rounds), context_of(task, state, repetition)
     proposal = jax.vmap(one_run)(state.swarm, context, words)
-    # Computed once, the points that are evaluated are the points that are kept.
-    points, mask = fusion_barrier(proposal.points, on_any_device=True), proposal.mask
+    points, mask = fusion_barrier(proposal.points), proposal.mask
     proposal = proposal.replace(points=points, note=fusion_barrier(proposal.note))
     rows = jnp.arange(points.shape[1], dtype=jnp.uint32)
     if phase.gradients and not uses_autodiff(phase, task):
@@ -79,32 +100,45 @@ def open_round(
         rows, mask = rows.repeat(group), None if mask is None else mask.repeat(group, axis=1)
         proposal = proposal.replace(block=proposal.block and proposal.block * group)
     if task.coordinates is not None:
-        points = fusion_barrier(task.coordinates.decode(points), on_any_device=True)
+        points = fusion_barrier(task.coordinates.decode(points))
 
     asked = active[:, None] if mask is None else active[:, None] & mask
-    if mask is None or proposal.gapless:
-        place = jnp.arange(1, len(rows) + 1, dtype=jnp.int32)[None]
-        place = place if mask is None else jnp.broadcast_to(place, mask.shape)
-    else:
-        place = running_count(mask)
+    marked = jnp.ones((1, len(rows)), bool) if mask is None else mask
+    place = numbers_of(marked, mask is None or proposal.gapless)
     number = 1 + (place - 1) * GRADIENT_COST if uses_autodiff(phase, task) else place
     counted = asked & (number <= (task.budget - state.nfev)[:, None])
     noise = stream(words[:, None], rows) if task.traits.noisy else None
     return Round(proposal, points, noise, counted, number, active)
 
 
+def numbers_of(asked: Array, gapless: bool) -> Array:
+    """Number each run's rows that are asked for, from 1."""
+    if not gapless:
+        return running_count(asked)
+    return jnp.broadcast_to(jnp.arange(1, asked.shape[1] + 1, dtype=jnp.int32), asked.shape)
+
+
 def close_round(
     phase: Phase, task: Task, state: State, pending: Round, outputs: Outputs
 ) -> tuple[State, Trial]:
     counted, proposal = pending.counted, pending.proposal
-    outputs = fusion_barrier(outputs, on_any_device=True)
+    outputs = fusion_barrier(outputs)
     values = score_of(outputs.terms, jax.tree.map(lambda own: own[:, None], task.limits))
     values = jnp.where(counted & ~jnp.isnan(values), values, jnp.inf)
-    spent = counted.sum(axis=1, dtype=jnp.int32)
+    most = task.budget - state.nfev
+    if task.optimum is not None:  # the evaluation that meets a target error is the last
+        most = jnp.where(task.meets_target(values), pending.number, most[:, None]).min(axis=1)
+        counted &= pending.number <= most[:, None]
+        values = jnp.where(counted, values, jnp.inf)
+    # Every kernel that reads the values would otherwise compute them again.
+    outputs, values = fusion_barrier((outputs, values), on_any_device=True)
+    counted = fusion_barrier(counted, on_any_device=True)  # with the values it would get a tangent
+    pending = pending._replace(counted=counted)
+    lowest_row, spent = argmin_and_count(values, counted)
     if uses_autodiff(phase, task):
         # A last row that only the value fits into ends the run, so its gradient is never used.
-        spent = jnp.minimum(GRADIENT_COST * spent, task.budget - state.nfev)
-    state = _record(task, state, pending, values, state.nfev + spent)
+        spent = jnp.minimum(GRADIENT_COST * spent, most)
+    state = _record(task, state, pending, values, state.nfev + spent, lowest_row)
     if not phase.gradients:
         objective = (
             None if task.limits is None else jnp.where(counted, outputs.terms.value, jnp.inf)
@@ -135,15 +169,15 @@ def _check_and_clip(proposal: Proposal, context: Context) -> Proposal:
     )
 
 
-def _record(task: Task, state: State, pending: Round, values: Array, nfev: Array) -> State:
-    history = state.history
-    if history is not None and task.checkpoints is not None:
-        numbers = state.nfev[:, None] + jnp.where(pending.counted, pending.number, 0)
-        history = record(history, task.checkpoints, state.unbiased_best, values, numbers, nfev)
-    lowest = values.min(axis=1)
-    lowest_point = jax.vmap(lambda points, values: points[values.argmin()])(pending.points, values)
+def _record(
+    task: Task, state: State, pending: Round, values: Array, nfev: Array, lowest_row: Array
+) -> State:
+    numbers = state.nfev[:, None] + pending.number
+    counts = state.nfev, nfev
+    history = record(state.history, task.checkpoints, state.unbiased_best, values, numbers, counts)
+    lowest_point, lowest = (jax.vmap(get_rows)(own, lowest_row) for own in (pending.points, values))
     best = jnp.minimum(state.unbiased_best, lowest)
-    reached = (best + state.bias <= task.target) & (best < jnp.inf)
+    reached = task.meets_target(best[:, None])[:, 0]
     done, gain = state.done | (nfev >= task.budget) | reached, state.last_gain
     if gain is not None and task.patience is not None:
         gain = tree_where(best < gain.value - task.patience.min_gain, Gain(best, nfev), gain)

@@ -1,5 +1,6 @@
 """Two ways for problems of one dimension to share a compiled program."""
 
+import functools
 from typing import Any, ClassVar
 
 import jax
@@ -10,6 +11,7 @@ from jax import Array, lax
 from jaxcirc.engine.task import PER_RUN, Task
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.trees import Pytree
+from jaxcirc.runtime.merging import with_merged_calls
 from jaxcirc.runtime.programs import program, signature
 
 
@@ -38,6 +40,11 @@ class SideBySide(Pytree):
     lanes: ClassVar[int] = 1  # each objective pads its own share
 
     def __call__(self, points: Array, noise: Array | None) -> Terms:
+        in_turn = functools.partial(self._in_turn, points, noise)
+        is_suite = all(objective.by_columns for objective in self.objectives)
+        return with_merged_calls(in_turn) if is_suite else in_turn()
+
+    def _in_turn(self, points: Array, noise: Array | None) -> Terms:
         count = len(self.objectives)
         values = [
             objective(points[place::count], None if noise is None else noise[place::count])

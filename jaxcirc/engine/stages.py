@@ -13,11 +13,19 @@ from jax import Array, lax
 
 from jaxcirc.engine.derivatives import Outputs
 from jaxcirc.engine.history import empty_history
-from jaxcirc.engine.rounds import Round, close_round, context_of, open_round
+from jaxcirc.engine.rounds import (
+    Round,
+    close_round,
+    context_of,
+    numbers_of,
+    open_round,
+    pinned,
+    propose_round,
+)
 from jaxcirc.engine.state import Gain, State
 from jaxcirc.engine.task import Task
 from jaxcirc.model.objective import Terms
-from jaxcirc.operators.population import ranks, running_count
+from jaxcirc.operators.population import ranks
 from jaxcirc.operators.random import Random, stream
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
@@ -38,7 +46,7 @@ def first_phase(task: Task) -> Phase:
         return proposal.replace(points=jnp.where(given, task.x0, points))
 
     def accept(_: Swarm, trial: Trial, context: Context) -> Swarm:
-        swarm = Swarm(trial.points, trial.values)
+        swarm = Swarm(trial.points, trial.values, trial.note)
         return swarm.replace(memory=task.algorithm.first_memory(swarm, context))
 
     return Phase(propose, accept)
@@ -57,7 +65,7 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
         unbiased_best=worst,
         bias=xp.broadcast_to(task.bias, runs),
         rounds=zero.astype(np.uint32),
-        history=None if task.checkpoints is None else empty_history(runs, dtype, xp),
+        history=empty_history(runs, dtype, xp),
         constrained=task.limits is not None,
         last_gain=None if task.patience is None else Gain(worst, zero),
     )
@@ -113,7 +121,8 @@ def wants_round(phase: Phase, task: Task, state: State, repetition: Array | int)
     if phase.repeat_while is None:
         return ~state.done
     asked = jax.vmap(phase.repeat_while)(state.swarm, context_of(task, state, repetition))
-    return asked & ~state.done & (repetition < task.budget)
+    most = task.budget if phase.most_rounds is None else phase.most_rounds
+    return asked & ~state.done & (repetition < most)
 
 
 def open_merged_rounds(phase: Phase, task: Task, state: State, keys: Array) -> Round:
@@ -121,15 +130,17 @@ def open_merged_rounds(phase: Phase, task: Task, state: State, keys: Array) -> R
 
     def one_round(repetition: Array) -> Round:
         later = state.replace(rounds=state.rounds + repetition.astype(jnp.uint32))
-        active = wants_round(phase, task, state, repetition)
-        pending = open_round(phase, task, later, keys, active, repetition)
-        return pending._replace(proposal=Proposal(pending.proposal.points))
+        active = wants_round(phase, task, state.replace(done=jnp.array(False)), repetition)
+        pending = propose_round(phase, task, later, keys, active, repetition)
+        own = Proposal(pending.proposal.points, gapless=pending.proposal.gapless)
+        return pending._replace(proposal=own)
 
     each = jax.vmap(one_round, out_axes=1)(jnp.arange(QUEUE_ROUNDS, dtype=jnp.int32))
     proposal, points, noise, asked = jax.tree.map(lambda x: lax.collapse(x, 1, 3), each[:4])
-    number = running_count(asked)
-    counted = asked & (number <= (task.budget - state.nfev)[:, None])
-    return Round(proposal, points, noise, counted, number, each.active.sum(1, dtype=jnp.uint32))
+    number = numbers_of(asked, proposal.gapless)
+    counted = asked & ~state.done[:, None] & (number <= (task.budget - state.nfev)[:, None])
+    rounds = each.active.sum(axis=1, dtype=jnp.uint32) * ~state.done
+    return pinned(task, Round(proposal, points, noise, counted, number, rounds))
 
 
 def accept_round(

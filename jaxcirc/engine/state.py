@@ -23,10 +23,7 @@ class Gain(NamedTuple):
 
 
 class State(Pytree):
-    """A run between two rounds.
-
-    Only `best_x`, `best_f`, `population`, `fitness`, `nfev`, `nit` and `done` are public.
-    """
+    """A run between two rounds. `solve/state.py` says what of it is public."""
 
     best_x: Array
     nfev: Array
@@ -36,7 +33,7 @@ class State(Pytree):
     unbiased_best: Array
     bias: Array
     rounds: Array  # numbers the random streams
-    history: History | None
+    history: History
     constrained: bool = static_field()
     rank: Array | None = None  # for `Context.rank`
     last_gain: Gain | None = None  # of a run with patience

@@ -9,7 +9,8 @@ Arrays = dict[str, Any]
 
 def named_leaves(tree: Any) -> Arrays:
     leaves = jax.tree.leaves_with_path(tree)
-    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+    named = {jax.tree_util.keystr(path, simple=True, separator="."): own for path, own in leaves}
+    return {name.removesuffix("."): leaf for name, leaf in named.items()}
 
 
 def stored_leaves(arrays: Arrays, shapes: Any) -> list[Any]:

@@ -14,7 +14,15 @@ from jaxcirc.model.box import rounded_bounds
 from jaxcirc.model.constraints import TOTAL_VIOLATION, Limits
 from jaxcirc.model.coordinates import Coordinates, make_coordinates
 from jaxcirc.model.objective import is_differentiable
-from jaxcirc.model.problem import Problem, bias_of, box_of, inner_point, objective_of, options_of
+from jaxcirc.model.problem import (
+    Problem,
+    bias_of,
+    box_of,
+    inner_point,
+    objective_of,
+    options_of,
+    unbiased_optimum,
+)
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.compiler import MIN_RUNS
@@ -24,7 +32,7 @@ from jaxcirc.runtime.tracing import is_traced
 
 MAX_BUDGET = 2_000_000_000  # counters are int32
 _DEFAULT_BUDGET_PER_DIM = 10_000
-PER_RUN = ("lower", "upper", "coordinates", "limits", "bias")
+PER_RUN = ("lower", "upper", "coordinates", "limits", "bias", "optimum")
 
 
 class Width(NamedTuple):
@@ -46,6 +54,7 @@ class Traits(NamedTuple):
     duplicated: bool = False  # a lone run fills the batch with its copies
     widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop
+    stride: int = 1  # generations or rounds from one test for their end to the next
     block: int | None = None  # rows in every call of the objective, which is then compiled once
 
 
@@ -70,6 +79,7 @@ class Task(Pytree):
     bias: Array
     budget: Any
     target: Array  # NaN if there is none, so that one program serves both; likewise x0
+    optimum: Array | None  # without the bias, if the target is an error
     x0: Array
     patience: Patience | None
     checkpoints: Any
@@ -80,6 +90,11 @@ class Task(Pytree):
     def with_traits(self, **changes: Any) -> "Task":
         return self.replace(traits=self.traits._replace(**changes))
 
+    def meets_target(self, scores: Any) -> Any:
+        """Compare scores `(run, row)` with it, in the arithmetic of a Result's `fun` or `error`."""
+        offset = self.bias if self.optimum is None else -self.optimum
+        return (scores + offset[:, None] <= self.target) & (scores < np.inf)
+
 
 class Batch(NamedTuple):
     """Runs that one program makes together. Some may repeat, to fill it."""
@@ -89,6 +104,7 @@ class Batch(NamedTuple):
     runs: Sequence[tuple[int, int]] = ()  # each one's cell in a plan, and its key's place there
     devices: int = 1  # that divide the runs among them
     is_split: bool = False  # the objective is not part of the search's program
+    group: int | None = None  # runs in a call of the program, if the finished ones are left out
 
 
 def make_batch(task: Task, keys: Any, runs: Sequence[tuple[int, int]] = ()) -> Batch:
@@ -114,7 +130,6 @@ def make_task(
     x0: Any = None,
     patience: Any = None,
     min_gain: Any = 0,
-    history: bool = True,
 ) -> Task:
     """Check the arguments and cast them to JAX's current precision, compiling nothing."""
     dtype = default_dtype()
@@ -125,7 +140,8 @@ def make_task(
     def scalar(path: Any, value: Any) -> Any:
         if np.ndim(value):
             raise ValueError(
-                f"{path[-1].name} has shape {np.shape(value)}; pass one number, or vmap over it"
+                f"{jax.tree_util.keystr(path[-1:], simple=True)} has shape {np.shape(value)}; pass "
+                "one number, or vmap over it"
             )
         return cast(value)
 
@@ -150,6 +166,7 @@ def make_task(
     return Task(
         algorithm=jax.tree.map_with_path(scalar, algorithm),
         target=cast(np.nan if target is None else real_number("target", target)),
+        optimum=None,
         objective=objective,
         lower=lower,
         upper=upper,
@@ -157,11 +174,27 @@ def make_task(
         budget=np.int32(budget),
         x0=start,
         patience=_checked_patience(patience, min_gain, dtype),
-        checkpoints=checkpoints(budget) if history else None,
+        checkpoints=checkpoints(budget),
         coordinates=coordinates,
         limits=jax.tree.map(lambda own: cast(own)[None], limits),
         traits=Traits(options.noisy, bool(options.host), bool(by_differences), count),
     )
+
+
+def with_target_error(task: Task, problem: Problem, error: float | None) -> Task:
+    """End each run at the very evaluation that comes so near a known minimum."""
+    if error is None:
+        return task
+    dtype = task.lower.dtype
+    return task.replace(
+        target=np.asarray(error, dtype), optimum=np.asarray([unbiased_optimum(problem)], dtype)
+    )
+
+
+def with_total_violation(task: Task) -> Task:
+    """Have a search without an objective be told how far each point violates its constraints."""
+    limits = jax.tree.map(lambda own: own[None].astype(task.lower.dtype), TOTAL_VIOLATION)
+    return task.replace(limits=limits)
 
 
 def _checked_patience(evaluations: Any, min_gain: Any, dtype: Any) -> Patience | None:

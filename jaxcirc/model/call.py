@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
+from jaxcirc.common.keys import typed_key
 from jaxcirc.common.text import short_repr
-from jaxcirc.model.box import Layout
 from jaxcirc.model.constraints import Constraint
+from jaxcirc.model.layout import Layout, map_arrays
 from jaxcirc.model.residuals import Loss
 
 
@@ -33,12 +33,12 @@ class Call:
     def columns(self, rows: Any) -> Any:
         """Points `(k, dim)` as SciPy passes them when vectorized: with k as the last axis."""
         points = self.layout.unflatten(rows)
-        return jax.tree.map(lambda leaf: leaf.transpose(*range(1, leaf.ndim), 0), points)
+        return map_arrays(lambda leaf: leaf.transpose(*range(1, leaf.ndim), 0), points)
 
 
 def key_arguments(noise: Any) -> tuple[Any, ...]:
     """The key that follows x in a noisy call, or nothing."""
-    return () if noise is None else (jax.random.wrap_key_data(noise, impl="threefry2x32"),)
+    return () if noise is None else (typed_key(noise),)
 
 
 def as_arguments(fun: Callable[..., Any], args: Any, noisy: bool) -> tuple[Any, ...]:

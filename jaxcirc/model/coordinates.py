@@ -80,7 +80,7 @@ def _mask(argument: str, given: Any, box: Box, unfit: Any, fault: str) -> Any:
     if not is_traced((box.lower, box.upper)) and (mask & unfit).any():
         i = (mask & unfit).argmax()
         raise ValueError(
-            f"{argument} is {short_repr(given)}, but the bounds of variable {i}, "
-            f"({box.lower[i]}, {box.upper[i]}), {fault}"
+            f"{argument} is {short_repr(given)}, but the bounds of variable "
+            f"{layout_of(box).name_of(i)}, ({box.lower[i]}, {box.upper[i]}), {fault}"
         )
     return mask if mask.any() else None

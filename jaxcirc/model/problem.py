@@ -13,7 +13,8 @@ from jax import Array
 from jaxcirc.common.checks import from_other_library, real_number
 from jaxcirc.common.keys import key_words
 from jaxcirc.common.text import short_repr
-from jaxcirc.model.box import Box, as_box, flatten_inside, layout_of
+from jaxcirc.model.bounds import as_box
+from jaxcirc.model.box import Box, flatten_inside, layout_of
 from jaxcirc.model.call import Call, as_arguments, key_arguments
 from jaxcirc.model.fallback import Fallback
 from jaxcirc.model.feasibility import value_of_score
@@ -37,6 +38,10 @@ class Problem:
     `fun` maps one point to one scalar. `name` labels the problem in sweeps. `f_opt` is the known
     minimum, from which errors are measured, and `x_opt` a point that has it. The other keywords
     are those of `minimize`.
+
+    >>> bowl = jc.Problem(lambda x, centre: jnp.sum((x - centre) ** 2), [(-5, 5)] * 2, args=(1,))
+    >>> bowl.dim, bowl(jnp.array([[1.0, 1.0], [4.0, 5.0]])).tolist()
+    (2, [0.0, 25.0])
     """
 
     def __init__(
@@ -268,6 +273,20 @@ def with_options(problem: Problem, **given: Any) -> Problem:
         changed._f_opt = changed._x_opt = None
     changed._is_built_in &= not asked.constraints
     return changed
+
+
+def as_problem(fun: Any, bounds: Any, args: Any, x0: Any, **options: Any) -> Problem:
+    """Read the arguments of a call that takes a function with bounds, or a Problem."""
+    if not isinstance(fun, Problem):
+        if bounds is None:
+            raise TypeError("bounds is missing; pass [(low, high), ...], one pair per variable")
+        return Problem(fun, as_box(bounds, x0), args=args, **options)
+    if bounds is not None or not (args is None or (isinstance(args, tuple | list) and not args)):
+        raise TypeError(
+            f"bounds and args cannot go with the Problem {fun.name!r}, which has its own; "
+            "leave them out, or make a new Problem(problem, bounds)"
+        )
+    return with_options(fun, **options)
 
 
 def is_built_in(problem: Problem) -> bool:

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxcirc.operators.elementary import dot, sum_of_outer_products
 from jaxcirc.operators.random import Random
+from jaxcirc.runtime.differentiation import forward_only
 from jaxcirc.runtime.linalg import eigenvectors
 from jaxcirc.runtime.loops import fusion_barrier
 
@@ -14,7 +15,16 @@ from jaxcirc.runtime.loops import fusion_barrier
 def distinct_partners(
     random: Random, size: int, count: int, members: Array | None = None
 ) -> list[Array]:
-    """Draw `count` distinct other members for each of `members`, by default all `size`."""
+    """Draw `count` distinct other members for each of `members`, by default all `size`.
+
+    >>> def move(x, swarm, context, random):
+    ...     a, b, c = jc.algorithms.distinct_partners(random, len(x), 3)
+    ...     return x[a] + 0.8 * (x[b] - x[c])
+    >>> class Differences(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.greedy(move)]
+    >>> jc.minimize(jc.problems.get("classic/leon"), algorithm=Differences()).x.round(3).tolist()
+    [1.0, 1.0]
+    """
     if count >= size:
         raise ValueError(f"{count} distinct partners need a pop_size above {count}, got {size}")
     own = jnp.arange(size, dtype=jnp.int32) if members is None else members
@@ -44,11 +54,21 @@ def crossover_mask(random: Random, shape: tuple[int, ...], rate: Array | float) 
     """Draw a mask that is true with probability `rate`, and at least once in each row."""
     size, dim = shape
     forced = jnp.arange(dim, dtype=jnp.int32) == fusion_barrier(random.integers((size, 1), dim))
+    rate = fusion_barrier(rate) if jnp.ndim(rate) else rate  # or each coordinate computes it anew
     return forced | (random.uniform(shape) < rate)
 
 
 def binomial_crossover(random: Random, parent: Array, mutant: Array, rate: Array | float) -> Array:
-    """Take each coordinate from the mutant with probability `rate`, and at least one."""
+    """Take each coordinate from the mutant with probability `rate`, and at least one.
+
+    >>> def move(x, swarm, context, random):
+    ...     return jc.algorithms.binomial_crossover(random, x, jnp.zeros_like(x), rate=0)
+    >>> class Cross(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.greedy(move)]
+    >>> result = jc.minimize(jnp.sum, (0, 1), x0=np.ones(4), algorithm=Cross(pop_size=1), budget=2)
+    >>> sorted(result.x.tolist())
+    [0.0, 1.0, 1.0, 1.0]
+    """
     return jnp.where(crossover_mask(random, parent.shape, rate), mutant, parent)
 
 
@@ -70,7 +90,8 @@ def principal_axes(points: Array, selected: Array) -> Array:
     centre = jnp.where(selected[:, None], points, 0).sum(axis=0) / selected.sum()
     offsets = jnp.where(selected[:, None], points - centre, 0)
     offsets /= jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(points.dtype).tiny)
-    return eigenvectors(sum_of_outer_products(offsets, offsets))
+    axes = eigenvectors(sum_of_outer_products(offsets, offsets))
+    return forward_only(axes, "uses eigenvectors whose eigenvalues may repeat")
 
 
 def eigen_crossover(parent: Array, mutant: Array, mask: Array, selected: Array) -> Array:

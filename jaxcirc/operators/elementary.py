@@ -4,15 +4,31 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.runtime.linalg import dot, sum_of_outer_products
+from jaxcirc.runtime.linalg import diagonal, dot, sum_of_outer_products
 from jaxcirc.runtime.loops import map_flat
 from jaxcirc.runtime.polynomials import log, logistic, nearest_integer, series, sinpi_near_zero
+from jaxcirc.runtime.quotients import quotient, root
 
-__all__ = ["dot", "log", "nearest_integer", "series", "sinpi_near_zero", "sum_of_outer_products"]
+__all__ = [
+    "diagonal",
+    "dot",
+    "log",
+    "nearest_integer",
+    "quotient",
+    "root",
+    "series",
+    "sinpi_near_zero",
+    "sum_of_outer_products",
+]
 
 
 def sigmoid(x: Array) -> Array:
-    """1/(1 + e⁻ˣ), elementwise and without overflow."""
+    """1/(1 + e⁻ˣ), elementwise and without overflow.
+
+    >>> x = jnp.array([-1000, 0, np.log(3), 1000])
+    >>> [round(share, 3) for share in jc.algorithms.sigmoid(x).tolist()]
+    [0.0, 0.5, 0.75, 1.0]
+    """
     return map_flat(logistic, jnp.asarray(x))
 
 

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.operators.elementary import dot, log
-from jaxcirc.runtime.linalg import cholesky, solve_lower
+from jaxcirc.runtime.indexing import get_rows
+from jaxcirc.runtime.linalg import cholesky, diagonal, solve_lower
 from jaxcirc.runtime.loops import fusion_barrier
 
 
@@ -63,7 +64,7 @@ def adapt(
     g: Gaussian, r: StrategyParameters, rank: Array, z: Array, y: Array
 ) -> tuple[Gaussian, Array]:
     """The next distribution and the mean's step, from samples y = factor · z and their ranks."""
-    dim, weights = z.shape[1], r.weights[rank]
+    dim, weights = z.shape[1], get_rows(r.weights, rank)
     mean_z, mean_y = (jnp.sum(jnp.maximum(weights, 0)[:, None] * v, axis=0) for v in (z, y))  # (41)
 
     def cumulated(path: Array, c: Array, step: Array) -> Array:
@@ -93,6 +94,6 @@ def whiten(g: Gaussian, y: Array) -> Array:
 
 def is_usable(g: Gaussian) -> Array:
     """Whether the covariance has survived rounding, and every scale is within range."""
-    scales = jnp.append(jnp.diagonal(g.factor), g.sigma)
-    reach = float(jnp.finfo(scales.dtype).max) ** 0.4
-    return ((1 / reach < scales) & (scales < reach)).all()
+    scales, reach = diagonal(g.factor), float(jnp.finfo(g.sigma.dtype).max) ** 0.4
+    least, most = jnp.minimum(scales.min(), g.sigma), jnp.maximum(scales.max(), g.sigma)
+    return (1 / reach < least) & (most < reach)

@@ -20,7 +20,18 @@ def mantegna_sigma(beta: Array | float) -> Array:
 
 
 def levy_steps(random: Random, shape: tuple[int, ...], beta: Array | float = 1.5) -> Array:
-    """Draw Lévy steps by Mantegna's method: u/|v|^(1/β), u ~ N(0, σ²), v ~ N(0, 1), 0 < β < 2."""
+    """Draw Lévy steps by Mantegna's method: u/|v|^(1/β), u ~ N(0, σ²), v ~ N(0, 1), 0 < β < 2.
+
+    >>> def fly(x, swarm, context, random):
+    ...     return x + jc.algorithms.levy_steps(random, x.shape, beta=1)
+    >>> class Fly(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.greedy(fly)]
+    >>> run = {"x0": np.zeros(2_000), "algorithm": Fly(pop_size=1), "budget": 2}
+    >>> round(float(jc.minimize(lambda x: jnp.mean(abs(x) < 1), (-9, 9), **run).fun), 1)
+    0.5
+
+    With β = 1 the steps follow Cauchy's distribution, so half of them are shorter than 1.
+    """
     if isinstance(beta, numbers.Real) and not 0 < float(beta) < 2:
         raise ValueError(f"beta must be above 0 and below 2, got {beta}: {BETA_LIMIT}")
     # σ would otherwise be computed again for every element.

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.runtime.branching import when
+from jaxcirc.runtime.differentiation import forward_only, repeat
 from jaxcirc.runtime.indexing import get_rows, set_rows
 from jaxcirc.runtime.loops import fusion_barrier, padded_sum
 from jaxcirc.runtime.sorting import (
@@ -18,11 +19,13 @@ from jaxcirc.runtime.sorting import (
 )
 
 __all__ = [
+    "forward_only",
     "invert_permutation",
     "members_at",
     "order_of",
     "padded_sum",
     "ranks",
+    "repeat",
     "running_count",
     "when",
 ]
@@ -39,7 +42,12 @@ def rows_at(table: Array, rows: Array) -> Array:
 
 
 def population_mean(population: Array) -> Array:
-    """The mean point, with the same bits in any batch of runs."""
+    """The mean point, with the same bits in any batch of runs.
+
+    >>> population = jnp.array([[0.0, 10.0], [4.0, 20.0]])
+    >>> jc.algorithms.population_mean(population).tolist()
+    [2.0, 15.0]
+    """
     return fusion_barrier(population.mean(axis=0))
 
 
@@ -59,6 +67,11 @@ def merge_into(best: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Arr
     stayer = slots - running_count(enters)
     points = jnp.where(enters[:, None], rows_at(new[0], newcomer), rows_at(best[0], stayer))
     return points, jnp.where(enters, rows_at(new[1], newcomer), rows_at(best[1], stayer))
+
+
+def joined(*tables: Array) -> Array:
+    """Put tables one after another, for several reads that could fall in any."""
+    return fusion_barrier(jnp.concatenate(tables))
 
 
 def row_of_either(first: Array, size: Array | int, second: Array, index: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcirc.runtime.differentiation import repeat
 from jaxcirc.runtime.linalg import solve_lower
 from jaxcirc.runtime.loops import divide_by_sqrt
 
@@ -59,7 +60,7 @@ def solve_quadratic_program(factor: Array, gradient: Array, rows: Rows) -> tuple
     def iterate(carry: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
         return _choose_row(_pivot(carry[0], rows, lengths), rows, lengths), carry[1] + 1
 
-    end, _ = lax.while_loop(unsolved, iterate, (_choose_row(start, rows, lengths), jnp.int32(0)))
+    end, _ = repeat(unsolved, iterate, (_choose_row(start, rows, lengths), jnp.int32(0)), None)
     return times(inverse.T, end.point), end.multipliers
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.operators.differences import probes, slopes
-from jaxcirc.operators.elementary import dot
+from jaxcirc.operators.elementary import dot, quotient
 from jaxcirc.operators.trees import tree_where
 
 _FIRST_STEP = 0.01
@@ -86,7 +86,7 @@ def _bfgs(inverse: Array, s: Array, y: Array) -> Array:
 
 def backtrack(slope: Array, change: Array) -> Array:
     """The share of a failed step to try next: the bottom of a parabola, within limits."""
-    return jnp.clip(jnp.nan_to_num(slope / (2 * (slope - change))), 0.1, 0.5)
+    return jnp.clip(jnp.nan_to_num(quotient(slope, 2 * (slope - change))), 0.1, 0.5)
 
 
 def _after_step(d: Descent, point: Array, move: Array, value: Array) -> Descent:

@@ -104,10 +104,13 @@ class Random:
         threshold = (jnp.clip(probability, 0, 1) * 2**24).astype(jnp.int32)
         return (self._bits(shape) >> 8).astype(jnp.int32) < threshold
 
+    def words(self) -> Array:
+        """Draw the two words of a new key."""
+        return self._bits((2,))
+
     def fork(self, number: Array | int = 0, dtype: Any = None) -> "Random":
         """Start a separate stream for each `number`, which may be the counter of a `lax` loop."""
-        key = self._bits((2,))
-        return Random(stream(key, jnp.uint32(number)), dtype or self._dtype)
+        return Random(stream(self.words(), jnp.uint32(number)), dtype or self._dtype)
 
     def spaced(self) -> "Random":
         """Fork a stream whose draws start far apart, so that more rows change none of the first."""

@@ -6,6 +6,7 @@ from jax import Array
 from jaxcirc.operators.random import Random
 from jaxcirc.runtime import polynomials
 from jaxcirc.runtime.loops import fusion_barrier
+from jaxcirc.runtime.quotients import root
 
 _MARGIN = 0.05
 
@@ -48,6 +49,6 @@ def fold_into_box(x: Array, lower: Array, upper: Array) -> Array:
 def unfold(x: Array, lower: Array, upper: Array) -> Array:
     """The nearest point that `fold_into_box` maps to `x`."""
     margin = _MARGIN * (upper - lower)
-    low = lower - margin + 2 * jnp.sqrt(margin) * jnp.sqrt(x - lower)
-    high = upper + margin - 2 * jnp.sqrt(margin) * jnp.sqrt(upper - x)
+    low = lower - margin + 2 * root(margin) * root(x - lower)
+    high = upper + margin - 2 * root(margin) * root(upper - x)
     return jnp.where(x < lower + margin, low, jnp.where(x > upper - margin, high, x))

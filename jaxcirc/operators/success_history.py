@@ -9,6 +9,7 @@ from jaxcirc.operators.random import Random
 from jaxcirc.runtime.indexing import get_rows
 from jaxcirc.runtime.loops import fusion_barrier, padded_sum
 from jaxcirc.runtime.polynomials import arctan_of_ratio, tanpi_near_zero
+from jaxcirc.runtime.quotients import quotient
 
 _TERMINAL = -1  # stored when every successful CR was 0; a negative entry gives CR = 0
 
@@ -46,13 +47,13 @@ def cauchy_around(
 def lehmer_mean(values: Array, weights: Array, otherwise: Array | float) -> Array:
     """Σwv² / Σwv, or `otherwise` if there is nothing to average."""
     total, squares = padded_sum(weights * values), padded_sum(weights * values**2)
-    return jnp.where(total > 0, squares / total, otherwise)
+    return jnp.where(total > 0, quotient(squares, total), otherwise)
 
 
 def gains(before: Array, after: Array) -> Array:
     """Each improvement as a share of the largest. Infinite ones outweigh all others."""
     gain = jnp.where(after < before, before - after, 0)
-    return jnp.where(gain > 0, jnp.where(gain == gain.max(), 1, gain / gain.max()), 0)
+    return jnp.where(gain > 0, jnp.where(gain == gain.max(), 1, quotient(gain, gain.max())), 0)
 
 
 def new_history(size: int, f: float, cr: float, dtype: Any) -> SuccessHistory:

@@ -37,3 +37,38 @@ class Pytree:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+
+@dataclasses.dataclass(frozen=True)
+class _KeyWords:
+    words: Array
+    impl: Any
+
+
+# The words have no name, so that a saved state lists them under that of their key.
+jax.tree_util.register_pytree_with_keys(
+    _KeyWords,
+    lambda own: ([("", own.words)], own.impl),
+    lambda impl, leaves: _KeyWords(next(iter(leaves)), impl),
+)
+
+
+def without_typed_keys(tree: Any) -> Any:
+    """Make arrays of the leaves, and words of typed keys: a state holds only what NumPy can."""
+
+    def stored(leaf: Array) -> Any:
+        if not jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+            return leaf
+        return _KeyWords(jax.random.key_data(leaf), jax.random.key_impl(leaf))
+
+    return jax.tree.map(lambda leaf: stored(jnp.asarray(leaf)), tree)
+
+
+def with_typed_keys(tree: Any) -> Any:
+    def is_key(node: Any) -> bool:
+        return isinstance(node, _KeyWords)
+
+    def typed(node: Any) -> Any:
+        return jax.random.wrap_key_data(node.words, impl=node.impl) if is_key(node) else node
+
+    return jax.tree.map(typed, tree, is_leaf=is_key)

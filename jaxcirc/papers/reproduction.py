@@ -32,6 +32,10 @@ def reproduce(
     Each of the paper's studies is a sweep in a folder of `out`, and `studies` chooses some by those
     names. `quick` runs a few problems with 5 seeds and at most 2,000 evaluations, and `seeds`
     replaces the paper's number of runs.
+
+    >>> page = jc.analysis.reproduce("lf-acsa", "paper", quick=True, progress=False)
+    >>> page.as_posix(), jc.load("paper/dc_motor-quick").algorithms
+    ('paper/report.html', ['lf_acsa', 'acsa', 'de', 'pso'])
     """
     protocol = PAPERS[one_of("paper", "lf-acsa" if paper == "lf_acsa" else paper, PAPERS)]
     folder, intro = as_path("out", out, "folder"), protocol.departures

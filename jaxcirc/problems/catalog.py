@@ -63,7 +63,12 @@ _ABSENT = {
 
 
 def names(suite: str | None = None) -> list[str]:
-    """The names that `get` accepts: all of them, or those of one suite."""
+    """The names that `get` accepts: all of them, or those of one suite.
+
+    >>> names = jc.problems.names("classic")
+    >>> len(names), names[:2]
+    (16, ['classic/ackley2', 'classic/brent'])
+    """
     if suite is None:
         return list(ENTRIES)
     return [f"{suite}/{function}" for function in SUITES[one_of("suite", suite, SUITES)]]
@@ -94,6 +99,10 @@ def get(name: str, *, dim: int | None = None, **parameters: Any) -> Problem:
     """The problem `suite/function`, by default at its first listed dimension.
 
     Parameters that differ from their defaults become part of its name.
+
+    >>> problem = jc.problems.get("classic/himmelblau")
+    >>> problem.x_opt.tolist(), float(problem(jnp.zeros(2)))  # 11² + 7² at the origin
+    ([3.0, 2.0], 170.0)
     """
     entry = entry_of(name)
     defaults = defaults_of(entry)
@@ -150,6 +159,11 @@ def dims_for(name: str, dims: Sequence[int | None], among: list[str]) -> Sequenc
 
 
 def suite(name: str, *, dim: int | None = None) -> list[Problem]:
-    """Every problem of a suite, in its published order. `dim` is for those that have a choice."""
+    """Every problem of a suite, in its published order. `dim` is for those that have a choice.
+
+    >>> problems = jc.problems.suite("yao", dim=5)
+    >>> len(problems), problems[0].dim, problems[13].dim  # the foxholes have no choice
+    (23, 5, 2)
+    """
     chosen = names(one_of("suite", name, SUITES))
     return [get(problem, dim=dims_for(problem, [dim], chosen)[0]) for problem in chosen]

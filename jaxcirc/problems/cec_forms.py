@@ -19,6 +19,7 @@ from jaxcirc.problems.cec_data import DataFiles
 from jaxcirc.problems.entry import Definition, Entry
 from jaxcirc.runtime.linalg import dot_columns
 from jaxcirc.runtime.loops import contiguous, divide_by_sqrt, fusion_barrier, total
+from jaxcirc.runtime.merging import mergeable
 
 Basic = Callable[[Array], Array]
 
@@ -47,11 +48,11 @@ class Frame(NamedTuple):
 
 
 def _apply(function: Basic, z: Array) -> Array:
-    return function(z * _SCALES.get(function, 1))
+    return mergeable(function, z * _SCALES.get(function, 1))
 
 
 def _rotate(offset: Array, rotation: Array) -> Array:
-    return (dot if offset.ndim == 1 else dot_columns)(rotation, offset)
+    return mergeable(dot if offset.ndim == 1 else dot_columns, rotation, offset)
 
 
 def _mirror(z: Array, shift: Array) -> Array:
@@ -126,22 +127,29 @@ class Composition:
         values = [
             self.heights[i] * form(x, own[i]) + self.biases[i] for i, form in enumerate(self.forms)
         ]
-        x = contiguous(x)
-        squared_distances = jnp.stack([jnp.sum(frame.offset(x) ** 2, axis=0) for frame in own])
-        weights = fusion_barrier(self._weights(fusion_barrier(squared_distances), x))
-        return total(weights * jnp.stack(values)) / total(weights)
-
-    def _weights(self, squared_distances: Array, x: Array) -> Array:
         widths = as_column(np.array(self.widths), x)
-        at_centre = squared_distances == 0
-        squares = jnp.where(at_centre, 1, squared_distances)
-        exponents = squares / (-2 * len(x) * widths**2)
-        # A common factor cancels. Removing it keeps float32 from underflowing far from the centres.
-        largest = jax.lax.stop_gradient(exponents.max(axis=0))
-        weights = divide_by_sqrt(jnp.exp(exponents - largest), squares)
-        # The official weights are equal where they all underflow in float64, far outside the box.
-        weights = jnp.where(largest < -745, 1, weights)
-        return jnp.where(at_centre.any(axis=0), at_centre, weights)
+        return mergeable(_mix, x, frames.shift, -2 * len(x) * widths**2, jnp.stack(values))
+
+
+def _mix(x: Array, centres: Array, spreads: Array, values: Array) -> Array:
+    x = contiguous(x)
+    squared_distances = jnp.stack(
+        [jnp.sum((x - as_column(own, x)) ** 2, axis=0) for own in centres]
+    )
+    weights = fusion_barrier(_weights(fusion_barrier(squared_distances), spreads))
+    return total(weights * values) / total(weights)
+
+
+def _weights(squared_distances: Array, spreads: Array) -> Array:
+    at_centre = squared_distances == 0
+    squares = jnp.where(at_centre, 1, squared_distances)
+    exponents = squares / spreads
+    # A common factor cancels. Removing it keeps float32 from underflowing far from the centres.
+    largest = jax.lax.stop_gradient(exponents.max(axis=0))
+    weights = divide_by_sqrt(jnp.exp(exponents - largest), squares)
+    # The official weights are equal where they all underflow in float64, far outside the box.
+    weights = jnp.where(largest < -745, 1, weights)
+    return jnp.where(at_centre.any(axis=0), at_centre, weights)
 
 
 Form = Simple | Hybrid | Composition

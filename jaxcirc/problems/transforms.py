@@ -31,6 +31,10 @@ def shifted(problem: Problem, seed: int = 0, *, wrap: bool | None = None) -> Pro
 
     With `wrap`, a point that the move takes out of the box re-enters at the opposite side. That is
     the default unless the problem is a benchmark known to hold outside its box.
+
+    >>> moved = jc.problems.shifted(jc.problems.get("classic/himmelblau"), seed=1)
+    >>> round(float(moved(moved.x_opt)), 3), bool(moved(jnp.array([3.0, 2.0])) > 1)  # the old place
+    (0.0, True)
     """
     random, wrap = _check_arguments(problem, seed, wrap)
     goal = problem.lower + random.uniform(0.1, 0.9, problem.dim) * (problem.upper - problem.lower)
@@ -44,6 +48,11 @@ def rotated(problem: Problem, seed: int = 0, *, wrap: bool | None = None) -> Pro
     """The problem rotated at random about `x_opt`, or else about the box's centre.
 
     Each coordinate is measured in its own side of the box. `wrap` is as for `shifted`.
+
+    >>> plane = jc.Problem(lambda x: 3 * x[0] + 4 * x[1], [(-9, 9)] * 2)
+    >>> slope = jax.grad(jc.problems.rotated(plane))(jnp.zeros(2))
+    >>> round(float(jnp.linalg.norm(slope)), 3), np.allclose(slope, [3, 4])  # as steep, but turned
+    (5.0, False)
     """
     random, wrap = _check_arguments(problem, seed, wrap)
     widths = problem.upper - problem.lower

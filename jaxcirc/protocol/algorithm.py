@@ -16,6 +16,13 @@ class Algorithm(Configurable, abc.ABC):
 
     A subclass defines `phases`, and declares its parameters as annotated fields. Those annotated
     `float` can change and be vmapped without recompiling. The others are static.
+
+    >>> class Shrink(jc.algorithms.Algorithm):
+    ...     factor: float = 0.5
+    ...     def phases(self):
+    ...         return [jc.algorithms.greedy(lambda x, swarm, context, random: self.factor * x)]
+    >>> jc.minimize(jnp.sum, (0, 8), x0=[8], algorithm=Shrink(pop_size=1), budget=4).x.tolist()
+    [1.0]
     """
 
     revision: ClassVar[int] = 1  # rises when a release changes what a built-in name runs
@@ -58,6 +65,18 @@ class IgnoresDroppedRows(abc.ABC):
 
     @abc.abstractmethod
     def living_count(self, swarm: Swarm) -> Array: ...
+
+
+class HasMean(abc.ABC):
+    """A mixin for an algorithm that samples around one point."""
+
+    @abc.abstractmethod
+    def mean_point(self, swarm: Swarm, context: Context) -> Array | None:
+        """That point, inside the box."""
+
+
+def mean_of(algorithm: Algorithm, swarm: Swarm, context: Context) -> Array | None:
+    return algorithm.mean_point(swarm, context) if isinstance(algorithm, HasMean) else None
 
 
 def initial_pop_size(algorithm: Algorithm, dim: int) -> int:

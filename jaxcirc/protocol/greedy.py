@@ -10,8 +10,9 @@ from jax import Array
 from jaxcirc.common.text import short_repr
 from jaxcirc.operators.population import take
 from jaxcirc.operators.random import Random
-from jaxcirc.protocol.groups import Queue, Rule, Subset
+from jaxcirc.protocol.groups import QUEUE_ROUNDS, Queue, Rule, Subset
 from jaxcirc.protocol.phase import Context, Phase, Proposal, Swarm, Trial
+from jaxcirc.runtime.indexing import get_rows
 
 Move = Callable[[Array, Swarm, Context, Random], Array | Proposal]
 Learn = Callable[[Swarm, Trial, Context], Any]
@@ -33,6 +34,13 @@ def greedy(
             returns a mask. By default everyone moves.
         accept_ties: Whether a member also moves to a point that is as good as its own.
         learn: `learn(swarm, trial, context)` returns the next memory. Nobody has moved yet.
+
+    >>> class Down(jc.algorithms.Algorithm):
+    ...     def phases(self):
+    ...         return [jc.algorithms.greedy(lambda x, swarm, context, random: x - 2)]
+    >>> result = jc.minimize(lambda x: x @ x, (-9, 9), x0=[6], algorithm=Down(pop_size=1), budget=9)
+    >>> result.x.tolist()  # from 6 to 4, 2 and 0, but not to -2
+    [0.0]
     """
     group = Subset(members) if members is None or callable(members) else members
     if not isinstance(group, Subset | Queue):
@@ -61,15 +69,16 @@ class Greedy:
             raise ValueError(f"move must return an array of x's shape, {x.shape}, got {shape}")
         if mask is not None and jnp.result_type(mask) != jnp.bool:
             raise TypeError(f"members must return a boolean mask, got {jnp.result_type(mask)}")
-        if proposal.mask is not None:
-            mask = proposal.mask if mask is None else jnp.logical_and(mask, proposal.mask)
-        return proposal.replace(mask=mask)
+        if proposal.mask is None:
+            return proposal.replace(mask=mask, gapless=isinstance(self.group, Queue))
+        own = proposal.mask
+        return proposal.replace(mask=own if mask is None else jnp.logical_and(mask, own))
 
     def accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         members = None
         if isinstance(self.group, Queue):
             members, _ = self.group.select(swarm, context, len(trial.values))
-        old = swarm.fitness if members is None else swarm.fitness[members]
+        old = swarm.fitness if members is None else get_rows(swarm.fitness, members)
         if self.learn is not None:
             memory = self.learn(swarm, trial, _with_members(context, swarm, members))
             swarm = swarm.replace(memory=memory)
@@ -88,7 +97,15 @@ def only_moves_members(phase: Phase) -> bool:
     return isinstance(step, Greedy) and step.learn is None
 
 
+def _serves_a_queue(phase: Phase) -> bool:
+    return isinstance(getattr(phase.repeat_while, "__self__", None), Queue)
+
+
+def most_rounds(phase: Phase) -> int | None:
+    """How often a phase can repeat, if there is a limit."""
+    return QUEUE_ROUNDS if _serves_a_queue(phase) else phase.most_rounds
+
+
 def can_merge_rounds(phase: Phase) -> bool:
     """Whether the phase serves a queue, and can accept all its rounds as one trial."""
-    group = getattr(phase.repeat_while, "__self__", None)
-    return isinstance(group, Queue) and only_moves_members(phase) and not phase.gradients
+    return _serves_a_queue(phase) and only_moves_members(phase) and not phase.gradients

@@ -64,7 +64,16 @@ def _engine_rank(swarm: Swarm, context: Context) -> Array:
 
 
 def worst(share: float, rank: Rule = _engine_rank) -> Queue:
-    """The ⌊share × pop_size⌋ members that were worst when the generation began."""
+    """The ⌊share × pop_size⌋ members that were worst when the generation began.
+
+    >>> phase = jc.algorithms.greedy(lambda x, *_: x / 2, members=jc.algorithms.worst(0.25))
+    >>> class Halve(jc.algorithms.Algorithm):
+    ...     def phases(self): return [phase]
+    >>> search = jc.AskTell(Halve(pop_size=4), [(0, 8)], x0=[8])
+    >>> search.tell(search.ask()[:, 0])  # so the member at 8 is the worst of the four
+    >>> search.ask().tolist()
+    [[4.0]]
+    """
 
     def places(swarm: Swarm, context: Context) -> Array:
         return len(swarm.fitness) - 1 - rank(swarm, context)
@@ -73,7 +82,16 @@ def worst(share: float, rank: Rule = _engine_rank) -> Queue:
 
 
 def all_but_worst(share: float, rank: Rule = _engine_rank) -> Subset:
-    """The members that are not in `worst(share)`."""
+    """The members that are not in `worst(share)`.
+
+    >>> phase = jc.algorithms.greedy(lambda x, *_: x / 2, members=jc.algorithms.all_but_worst(0.75))
+    >>> class Halve(jc.algorithms.Algorithm):
+    ...     def phases(self): return [phase]
+    >>> search = jc.AskTell(Halve(pop_size=4), [(0, 8)], x0=[6])
+    >>> search.tell(abs(search.ask()[:, 0] - 6))  # so the member at 6 is the best of the four
+    >>> search.ask().tolist()
+    [[3.0]]
+    """
     group = worst(share, rank)
     return Subset(lambda swarm, c: group.places(swarm, c) >= group.length(swarm, c), group.ranked)
 

@@ -1,5 +1,6 @@
 """Declaring and checking an algorithm's parameters."""
 
+import abc
 import dataclasses
 import functools
 import itertools
@@ -11,6 +12,7 @@ import numpy as np
 
 from jaxcirc.common.checks import one_of, real_array, truth_value, whole_number
 from jaxcirc.common.text import short_repr
+from jaxcirc.operators.trees import Pytree
 from jaxcirc.runtime.tracing import is_traced
 
 _LIMITS = {
@@ -31,7 +33,15 @@ def parameter(
     choices: tuple[str, ...] | None = None,
     reason: str | None = None,
 ) -> Any:
-    """Declare a field with the range or the choices that it accepts, and a `reason` for them."""
+    """Declare a field with the range or the choices that it accepts, and a `reason` for them.
+
+    >>> class Walk(jc.algorithms.Algorithm):
+    ...     step: float = jc.algorithms.parameter(default=0.1, above=0)
+    ...     def phases(self): return [jc.algorithms.greedy(lambda x, *_: x + self.step)]
+    >>> Walk(step=-1)
+    Traceback (most recent call last):
+    ValueError: step must be above 0, got -1.0
+    """
     limits = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
     rules = {**limits, "choices": choices, "reason": reason}
     given = {name: rule for name, rule in rules.items() if rule is not None}
@@ -98,7 +108,7 @@ class Configurable:
         @functools.cache  # a class that is sent to a Dask worker gets its fields after it is made
         def split() -> tuple[list[str], list[str]]:
             fields = dataclasses.fields(cls)
-            children = [f.name for f in fields if _has_type(f, float) or _is_part(f)]
+            children = [field.name for field in fields if _has_leaves(field)]
             return [field.name for field in fields if field.name not in children], children
 
         def flatten(self: Configurable) -> tuple[list[Any], tuple[Any, ...]]:
@@ -123,6 +133,19 @@ def _is_part(field: dataclasses.Field[Any]) -> bool:
     return declared or isinstance(field.default, Configurable)
 
 
+def _has_leaves(field: dataclasses.Field[Any]) -> bool:
+    is_tree = isinstance(field.type, type) and issubclass(field.type, Pytree)
+    return is_tree or _has_type(field, float) or _is_part(field)
+
+
+class HasOptions(abc.ABC):
+    """A mixin for a Configurable whose parameters are free keywords, and not its fields."""
+
+    @abc.abstractmethod
+    def described(self) -> dict[str, Any]:
+        """The keywords by name, in a form that another process would spell alike."""
+
+
 def _flatten_parts(values: dict[str, Any]) -> dict[str, Any]:
     flat = {}
     for name, value in values.items():
@@ -134,6 +157,8 @@ def _flatten_parts(values: dict[str, Any]) -> dict[str, Any]:
 
 def parameters_of(item: Configurable) -> dict[str, Any]:
     """List all parameters. A part appears by its name, and its own as `part.parameter`."""
+    if isinstance(item, HasOptions):
+        return item.described()
     fields = dataclasses.fields(item)
     return _flatten_parts({field.name: getattr(item, field.name) for field in fields})
 

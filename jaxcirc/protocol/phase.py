@@ -11,6 +11,7 @@ from jaxcirc.operators.random import Random
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.runtime.indexing import set_rows
 from jaxcirc.runtime.loops import block_rows
+from jaxcirc.runtime.polynomials import clip
 
 GRADIENT_COST = 3  # evaluations for a value with its gradient, about what reverse mode takes
 
@@ -20,6 +21,14 @@ class Proposal(Pytree):
 
     With `block`, a CPU evaluates so many rows at a time, and stops after the last that counts.
     Where gradients come from differences, `spacing` is the least step for each coordinate.
+
+    >>> def move(x, swarm, context, random):
+    ...     return jc.algorithms.Proposal(x / 2, mask=context.members < 2)
+    >>> class Two(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.greedy(move)]
+    >>> result = jc.minimize(jnp.sum, [(0, 8)], algorithm=Two(pop_size=10), budget=20)
+    >>> int(result.nit)  # 10 evaluations at the start, and then 2 in each generation
+    5
     """
 
     points: Array
@@ -100,6 +109,7 @@ class Context(Pytree):
     repetition: Array
     rank: Any = None  # of each member when the generation began, if a phase is `ranked`
     members: Any = None
+    x0: Any = None  # NaN if the caller gave none
     by_differences: bool = static_field(default=False)  # JAX cannot give gradients
     constrained: bool = static_field(default=False)
     constraints: int = static_field(default=0)  # how many, if they are known one by one
@@ -113,6 +123,13 @@ class Context(Pytree):
         return self.upper - self.lower
 
     @property
+    def start(self) -> Array:
+        """Where a mean starts: at the caller's `x0`, or else at the best point."""
+        if self.x0 is None:
+            return self.best_x
+        return jnp.where(jnp.isnan(self.x0), self.best_x, clip(self.x0, *self.box))
+
+    @property
     def progress(self) -> Array:
         """The share of the budget that is spent."""
         return self.nfev.astype(self.lower.dtype) / self.budget
@@ -124,6 +141,13 @@ class Phase:
 
     A phase runs once in a generation, or else for as long as `repeat_while` holds. That may be no
     round at all, which costs nothing once every run of a batch agrees.
+
+    >>> def propose(swarm, context, random): return jc.algorithms.Proposal(swarm.population - 1)
+    >>> def accept(swarm, trial, context): return swarm.adopt(trial, trial.values < swarm.fitness)
+    >>> class Down(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.Phase(propose, accept)]
+    >>> jc.minimize(jnp.sum, (0, 8), x0=[8], algorithm=Down(pop_size=1), budget=4).x.tolist()
+    [5.0]
     """
 
     propose: Callable[[Swarm, Context, Random], Proposal]
@@ -133,6 +157,7 @@ class Phase:
     ranked: bool = False
     by_differences: bool = False  # take `gradients` so, even where JAX could give them
     gauss_newton: bool = False  # take `gradients` from the Jacobian of a fit's residuals
+    most_rounds: int | None = None  # in a generation, whatever `repeat_while` asks for
 
     def cost(self, context: Context) -> int:
         """The evaluations that one proposed point counts as."""

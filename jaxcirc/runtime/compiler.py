@@ -13,7 +13,7 @@ from jaxcirc.runtime.jaxprs import all_equations
 MIN_RUNS = 2
 
 # Without these, a GPU's results vary between calls and between compilations.
-_GPU_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True, "xla_gpu_autotune_level": 0}
+GPU_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True, "xla_gpu_autotune_level": 0}
 
 
 def options(one_core: bool = False, wide: bool = False, hasty: bool = False) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def options(one_core: bool = False, wide: bool = False, hasty: bool = False) -> 
     `wide` is only for a function that `suits_wide_vectors`. `hasty` is for a program of many small
     kernels, whose speed lies in the cost of calling it.
     """
-    by_platform = {"cpu": _cpu_options(one_core, wide, hasty), "gpu": _GPU_OPTIONS}
+    by_platform = {"cpu": _cpu_options(one_core, wide, hasty), "gpu": GPU_OPTIONS}
     wanted = by_platform.get(devices.platform(), {})
     return {name: value for name, value in wanted.items() if _is_known(name, value)}
 

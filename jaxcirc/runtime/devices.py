@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from jaxcirc.runtime.settings import differentiating
 from jaxcirc.runtime.tracing import is_traced
 
 _planned_platform = contextvars.ContextVar("planned_platform", default="")
@@ -29,6 +30,11 @@ def platform() -> str:
 
 def on_cpu() -> bool:
     return platform() == "cpu"
+
+
+def values_on_cpu() -> bool:
+    """Whether to use a form that is faster on a CPU, but that reverse mode cannot go through."""
+    return on_cpu() and not differentiating.value
 
 
 @contextlib.contextmanager

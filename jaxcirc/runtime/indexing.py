@@ -1,7 +1,7 @@
 """Reading and writing rows by their indices.
 
 Under `vmap`, XLA pairs each index with its run in a kernel of its own, which can cost more than
-the rows do. On a CPU, the runs' tables are therefore joined, and the indices offset.
+the rows do. The runs' tables are therefore joined, and the indices offset.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,39 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.runtime.devices import on_cpu
-from jaxcirc.runtime.settings import own_settings
+from jaxcirc.runtime.settings import differentiating, own_settings
 
 _FEW_ENTRIES = 8
+_FEW_ROWS, _WARP = 64, 32
 
 
-def batched_as(rule: Callable[..., Any], function: Callable[..., Any]) -> Callable[..., Any]:
-    """Under `vmap` on a CPU, call `rule` in place of `function`, with all arguments stacked."""
+def compares_all_pairs(rows: int) -> bool:
+    """Whether to use a table of all pairs, which an accelerator fuses, unlike a sort or scatter."""
+    return rows <= _FEW_ROWS and not on_cpu()
+
+
+def count_in_rows(table: Array) -> Array:
+    """Sum a table of all pairs. Only with rows as long as a warp does XLA never store it."""
+    return _as_long_as_a_warp(table).sum(axis=-1, dtype=jnp.int32)
+
+
+def last_in_rows(table: Array) -> Array:
+    """Find the last true entry in each row of such a table, or −1."""
+    table = _as_long_as_a_warp(table)
+    return jnp.where(table, lax.iota(jnp.int32, table.shape[-1]), -1).max(axis=-1)
+
+
+def _as_long_as_a_warp(table: Array) -> Array:
+    return jnp.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, -table.shape[-1] % _WARP)])
+
+
+def batched_as(
+    rule: Callable[..., Any], function: Callable[..., Any], *, on_any_device: bool = False
+) -> Callable[..., Any]:
+    """Under `vmap`, call `rule` in place of `function`, with all arguments stacked.
+
+    Unless told otherwise, only a CPU does so.
+    """
     custom = jax.custom_batching.custom_vmap(function)
 
     @custom.def_vmap
@@ -28,7 +54,11 @@ def batched_as(rule: Callable[..., Any], function: Callable[..., Any]) -> Callab
         found = rule(*(a if own else jnp.broadcast_to(a, (size, *a.shape)) for a, own in pairs))
         return found, jax.tree.map(lambda _: True, found)
 
-    return lambda *arrays: (custom if on_cpu() else function)(*map(jnp.asarray, arrays))
+    def call(*arrays: Any) -> Any:
+        applies = (on_any_device or on_cpu()) and not differentiating.value
+        return (custom if applies else function)(*map(jnp.asarray, arrays))
+
+    return call
 
 
 def _offset(tables: Array, rows: Array) -> Array:
@@ -43,7 +73,7 @@ def _get_of_each(tables: Array, rows: Array) -> Array:
     return _get(lax.collapse(tables, 0, 2), _offset(tables, rows))
 
 
-_get_rows = batched_as(_get_of_each, _get)
+_get_rows = batched_as(_get_of_each, _get, on_any_device=True)
 
 
 def get_rows(table: Array, rows: Array) -> Array:
@@ -78,6 +108,11 @@ def set_rows(table: Array, rows: Array, values: Array) -> Array:
     # A CPU copies all values before it scatters them. Asked for determinism, a GPU scatters one row
     # at a time, unless the order cannot matter. So each row looks its value up.
     sources, none = jnp.arange(len(rows), dtype=jnp.int32), jnp.full(len(table), -1, jnp.int32)
-    source = _set_rows(none, rows, sources) if on_cpu() else none.at[rows].max(sources, mode="drop")
+    if compares_all_pairs(max(len(rows), len(table))):
+        source = last_in_rows(rows == jnp.arange(len(table))[:, None])
+    elif on_cpu():
+        source = _set_rows(none, rows, sources)
+    else:
+        source = none.at[rows].max(sources, mode="drop")
     written = jnp.expand_dims(source >= 0, range(1, table.ndim))
     return jnp.where(written, get_rows(values, source), table)

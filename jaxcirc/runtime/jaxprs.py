@@ -6,7 +6,10 @@ from typing import Any
 
 from jax.extend.core import Jaxpr, JaxprEqn, Var
 
+from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.versions import jaxprs_in_params
+
+_PRODUCT_WORKSPACE = 4 * 2**20  # that XLA gives cuBLAS on a T4
 
 
 def all_equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
@@ -33,6 +36,8 @@ def peak_bytes(jaxpr: Jaxpr) -> int:
     for place, equation in enumerate(jaxpr.eqns):
         made = {variable: array_bytes(variable.aval) for variable in equation.outvars}
         inner = max(map(peak_bytes, jaxprs_in_params(equation.params)), default=0)
+        if equation.primitive.name == "dot_general" and not on_cpu():
+            inner = sum(made.values()) + _PRODUCT_WORKSPACE
         # A loop keeps its last results while it computes the next.
         looping = equation.primitive.name in ("while", "scan")
         peak = max(peak, live + max(sum(made.values()), inner + looping * sum(made.values())))

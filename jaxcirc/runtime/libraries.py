@@ -1,6 +1,8 @@
 """What we must know of the insides of optax and equinox."""
 
+import contextlib
 import numbers
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,9 +17,19 @@ def optax_chain(update: Any) -> Iterator[tuple[str, str]]:
     ]
     name = getattr(update, "__qualname__", "optax").partition(".")[0]
     if name not in ("chain", "with_extra_args_support"):
-        yield name, ", ".join(f"{k}={v}" for k, v in held.items() if isinstance(v, numbers.Number))
+        yield name, _settings(held)
     for link in inner:
         yield from optax_chain(link)
+
+
+def _settings(held: dict[str, Any]) -> str:
+    return ", ".join(f"{k}={v}" for k, v in held.items() if isinstance(v, numbers.Number))
+
+
+def describe_function(function: Any) -> str:
+    """Name a function, or what made it, with the numbers that it holds, as for a schedule."""
+    name = getattr(function, "__qualname__", type(function).__name__).partition(".")[0]
+    return f"{name}({settings})" if (settings := _settings(captured_by(function))) else name
 
 
 def equinox_contents(item: Any) -> Any:
@@ -29,3 +41,18 @@ def equinox_contents(item: Any) -> Any:
     if (type(item).__module__, type(item).__name__) == ("equinox.internal._primitive", "Flatten"):
         return [getattr(item, name, None) for name in ("treedef_out", "static_out")]
     return None
+
+
+@contextlib.contextmanager
+def explaining_solver_errors() -> Iterator[None]:
+    """diffrax, optimistix and lineax raise through equinox, whose own advice is of no use here."""
+    try:
+        yield
+    except Exception as error:
+        if found := re.search("EquinoxRuntimeError: (.*)", f"{type(error).__name__}: {error}"):
+            error.add_note(
+                f"A solver failed at one point of the box: {found[1]}\nTo search on past such "
+                "points, pass throw=False to the solver, and return NaN for them: jnp.where("
+                "solution.result == diffrax.RESULTS.successful, value, jnp.nan)."
+            )
+        raise

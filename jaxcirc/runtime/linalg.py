@@ -41,6 +41,11 @@ def singular_directions(matrix: Array) -> tuple[Array, Array]:
     return found[0], found[1:]
 
 
+def diagonal(matrix: Array) -> Array:
+    """Slice the diagonal out, where `jnp.diagonal` would gather it in a kernel of its own."""
+    return matrix.ravel()[:: len(matrix) + 1]
+
+
 def dot(a: Array, b: Array) -> Array:
     """Multiply matrices at full precision, which is not a GPU's default for float32."""
     return jnp.matmul(a, b, precision="highest")

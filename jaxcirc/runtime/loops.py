@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.devices import on_cpu, values_on_cpu
 
 T = TypeVar("T")
 LANES = 8  # of a vector register
@@ -48,6 +48,8 @@ def total(terms: Array) -> Array:
 
 def padded_sum(terms: Array) -> Array:
     """Sum over the last axis, with bits that do not depend on the number of trailing zeros."""
+    if not on_cpu():  # only a CPU drops the zeros, in its narrower loops
+        return terms.sum(axis=-1)
     width = max(_PLAIN_SUM, 1 << (terms.shape[-1] - 1).bit_length())
     padding = [(0, 0)] * (terms.ndim - 1) + [(0, width - terms.shape[-1])]
     terms = fusion_barrier(jnp.pad(terms, padding))
@@ -69,7 +71,8 @@ def block_rows(rows: int) -> int:
 def map_blocks(function: Callable[..., T], inputs: Any, needed: Array, block: int) -> T:
     """Map arrays `(run, row, ...)` to others, `block` rows at a time, up to the last needed row."""
     rows = needed.shape[1]
-    if block >= rows or not on_cpu():  # on an accelerator, idle rows cost less than more launches
+    # On an accelerator, idle rows cost less than more launches.
+    if block >= rows or not values_on_cpu():
         return function(*inputs)
 
     def part(start: Array | int) -> Any:

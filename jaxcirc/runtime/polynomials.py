@@ -16,6 +16,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.loops import divide_by_sqrt
 from jaxcirc.runtime.precision import default_dtype
+from jaxcirc.runtime.quotients import quotient
 from jaxcirc.runtime.tracing import is_traced
 
 Elementwise = Callable[[Array], Array]
@@ -80,7 +81,7 @@ def cospi_near_zero(r: Array) -> Array:
 
 
 def tanpi_near_zero(r: Array) -> Array:
-    return sinpi_near_zero(r) / cospi_near_zero(r)
+    return quotient(sinpi_near_zero(r), cospi_near_zero(r))
 
 
 @jax.custom_jvp
@@ -124,7 +125,7 @@ def _logistic(x: Array) -> Array:
     if x.dtype != jnp.float64:
         return jax.nn.sigmoid(x)
     numerator, denominator = _exp_fraction(x)
-    return numerator / (numerator + denominator)
+    return quotient(numerator, numerator + denominator)
 
 
 def _on_cpu_only(ours: Elementwise, native: Elementwise) -> Elementwise:

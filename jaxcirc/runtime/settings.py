@@ -8,8 +8,15 @@ import jax
 
 from jaxcirc.runtime.precision import default_dtype, using_dtype
 
+differentiating = jax.make_user_context(False)  # see `differentiation.py`
+
 # Besides the precision, these change what a program computes, or where.
-_FOLLOWED = (jax.default_device, jax.default_matmul_precision, jax.threefry_partitionable)
+_FOLLOWED = (
+    jax.default_device,
+    jax.default_matmul_precision,
+    jax.threefry_partitionable,
+    differentiating,
+)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.runtime.devices import on_cpu
-from jaxcirc.runtime.indexing import get_rows, set_rows
+from jaxcirc.runtime.indexing import (
+    compares_all_pairs,
+    count_in_rows,
+    get_rows,
+    last_in_rows,
+    set_rows,
+)
 from jaxcirc.runtime.loops import LANES, fusion_barrier
 
 _WORD = 32
@@ -14,8 +20,22 @@ _COUNTING_LIMIT = 600  # up to here, comparing all pairs beats XLA's sort on a C
 
 
 def ranks(fitness: Array) -> Array:
-    """Each member's rank, 0 for the lowest value. Of equals, the earlier member comes first."""
+    """Each member's rank, 0 for the lowest value. Of equals, the earlier member comes first.
+
+    >>> fitness = jnp.array([30.0, 10.0, 20.0, 10.0])
+    >>> jc.algorithms.ranks(fitness).tolist()
+    [3, 0, 2, 1]
+    """
+    if compares_all_pairs(len(fitness)):
+        index, own = jnp.arange(len(fitness)), fitness[:, None]
+        is_ahead = jnp.where(index < index[:, None], ~_below(own, fitness), _below(fitness, own))
+        return count_in_rows(is_ahead)
     return invert_permutation(order_of(fitness)) if _sorts(fitness) else _ranks_by_counting(fitness)
+
+
+def _below(a: Array, b: Array) -> Array:
+    """Compare as a sort does, to which NaN is the largest value."""
+    return ~(a >= b) & ~jnp.isnan(a)
 
 
 def _sorts(fitness: Array) -> bool:
@@ -24,6 +44,8 @@ def _sorts(fitness: Array) -> bool:
 
 def invert_permutation(permutation: Array) -> Array:
     index = jnp.arange(len(permutation), dtype=jnp.int32)
+    if compares_all_pairs(len(index)):
+        return jnp.maximum(last_in_rows(permutation == index[:, None]), 0)
     if on_cpu():
         return set_rows(jnp.zeros_like(index), permutation, index)
     return jnp.zeros_like(index).at[permutation].set(index, unique_indices=True)
@@ -84,6 +106,8 @@ def members_at(rank: Array, places: Array) -> Array:
 def running_count(mask: Array) -> Array:
     """How many entries are true up to and including each, along the last axis."""
     *batch, size = mask.shape
+    if compares_all_pairs(size):
+        return count_in_rows(mask[..., None, :] & jnp.tri(size, dtype=bool))
     if size > _WORD**2 or not on_cpu():
         return jnp.cumsum(mask, axis=-1, dtype=jnp.int32)
     # Counting the bits of words is six times as fast as a CPU's cumsum.
@@ -96,6 +120,19 @@ def running_count(mask: Array) -> Array:
         earlier = jnp.where(word < word[:, None], lax.population_count(words)[..., None, :], 0)
         counts += fusion_barrier(earlier.sum(axis=-1, dtype=bit.dtype))[..., None]
     return counts.reshape(*batch, -1)[..., :size].astype(jnp.int32)
+
+
+def argmin_and_count(values: Array, mask: Array) -> tuple[Array, Array]:
+    """Find each row's first lowest value and count its true entries, in one pass. None is NaN."""
+
+    def merge(a: tuple[Array, ...], b: tuple[Array, ...]) -> tuple[Array, ...]:
+        is_first = (a[0] < b[0]) | ((a[0] == b[0]) & (a[1] < b[1]))
+        return lax.select(is_first, a[0], b[0]), lax.select(is_first, a[1], b[1]), a[2] + b[2]
+
+    places = lax.broadcasted_iota(jnp.int32, values.shape, 1)
+    neutral = jnp.array(jnp.inf, values.dtype), jnp.int32(values.shape[1]), jnp.int32(0)
+    entries = lax.stop_gradient(values), places, mask.astype(jnp.int32)
+    return lax.reduce(entries, neutral, merge, (1,))[1:]
 
 
 def weighted_index(weights: Array, die: Array) -> Array:

@@ -3,7 +3,6 @@
 import os
 from typing import Any, Self
 
-import jax
 import numpy as np
 
 from jaxcirc.algorithms.registry import as_algorithm
@@ -14,9 +13,10 @@ from jaxcirc.engine.algorithm_code import code_of
 from jaxcirc.engine.ask_tell import FIRST
 from jaxcirc.engine.state import select_runs
 from jaxcirc.engine.stepper import NEVER, Stepper
-from jaxcirc.engine.task import make_batch, make_task
+from jaxcirc.engine.task import make_batch, make_task, with_total_violation
+from jaxcirc.model.bounds import as_box
 from jaxcirc.model.box import flatten_inside
-from jaxcirc.model.constraints import TOTAL_VIOLATION, excess
+from jaxcirc.model.constraints import excess
 from jaxcirc.model.problem import Problem, box_of
 from jaxcirc.protocol import Algorithm
 from jaxcirc.protocol.algorithm import revision_of
@@ -29,6 +29,12 @@ class AskTell:
     """A search that you drive: `ask` for points and `tell` their values, until `done`.
 
     The arguments are those of `minimize`, with one seed. `dtype` is float64 by default.
+
+    >>> search = jc.AskTell("de", [(-5, 5)] * 2, budget=3_000)
+    >>> while not search.done:
+    ...     search.tell([(a - 1) ** 2 + (b - 2) ** 2 for a, b in search.ask()])
+    >>> search.result().x.round(2).tolist()
+    [1.0, 2.0]
     """
 
     def __init__(
@@ -48,23 +54,21 @@ class AskTell:
     ) -> None:
         # The problem's function is never called.
         self._problem = Problem(
-            AskTell, bounds, integrality=integrality, log_scale=log_scale, host=True
+            AskTell, as_box(bounds, x0), integrality=integrality, log_scale=log_scale, host=True
         )
         self._algorithm, self._words = as_algorithm(algorithm), np.asarray(seed_words(seed))
         if self._words.ndim != 1:
             raise ValueError(
                 f"seed must be one seed, got {short_repr(seed)}; make a search for each"
             )
-        x0 = None if x0 is None else flatten_inside(box_of(self._problem), "x0", x0)
+        self._x0 = None if x0 is None else flatten_inside(box_of(self._problem), "x0", x0)
         self._problem, dtype = precision.in_its_precision(self._problem, dtype)
         with using_dtype(dtype):
             stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
-            task = make_task(self._algorithm, self._problem, budget, x0=x0, **stops)
+            task = make_task(self._algorithm, self._problem, budget, x0=self._x0, **stops)
         precision.check_box(self._problem, dtype)
-        task = task.replace(
-            algorithm=task.algorithm.for_any_budget(self._problem.dim),
-            limits=jax.tree.map(lambda own: own[None].astype(dtype), TOTAL_VIOLATION),
-        )
+        task = task.replace(algorithm=task.algorithm.for_any_budget(self._problem.dim))
+        task = with_total_violation(task)
         self._task = task.with_traits(code=code_of(task))
         self._stepper = Stepper(make_batch(self._task, self._words[None]))
         self._stepper.pause_after(NEVER)
@@ -116,7 +120,8 @@ class AskTell:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to one file, at any moment. A file of that name is replaced whole."""
         setup = saved_search.describe(self._algorithm, self._problem, self._task, self._words)
-        saved_search.write(path, setup | {"asked": self._asked}, self._stepper.snapshot())
+        setup |= {"asked": self._asked, "x0": self._x0}
+        saved_search.write(path, setup, self._stepper.snapshot())
 
     @classmethod
     def load(

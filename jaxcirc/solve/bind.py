@@ -1,80 +1,98 @@
-"""The functional interface: `init` and `step` for a single run."""
+"""`bind`: a search with its objective, as a pure `init` and `step`."""
 
 from collections.abc import Callable
 from typing import Any
 
-import jax
 from jax import Array
 
 from jaxcirc.algorithms.registry import as_algorithm
-from jaxcirc.common.keys import key_words
-from jaxcirc.common.text import short_repr
 from jaxcirc.engine import fused_loop
-from jaxcirc.engine.algorithm_code import code_of
-from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task, make_task
-from jaxcirc.model.problem import Problem, options_of, with_options
+from jaxcirc.model.box import flatten_inside
+from jaxcirc.model.layout import is_scalar
+from jaxcirc.model.problem import Problem, as_problem, box_of, options_of, with_options
 from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm
-from jaxcirc.runtime import devices, diagnosis
+from jaxcirc.runtime.differentiation import differentiable_jit
 from jaxcirc.runtime.precision import default_dtype
-from jaxcirc.runtime.programs import tuned_jit
 from jaxcirc.solve.precision import in_its_precision
+from jaxcirc.solve.pure_calls import caller_for, check_state, one_key
+from jaxcirc.solve.state import Legend, State, legend_of
 
 
 def bind(
-    algorithm: str | Algorithm, problem: Problem, budget: int | None = None
+    algorithm: str | Algorithm,
+    problem: Callable[..., Any] | Problem,
+    bounds: Any = None,
+    budget: int | None = None,
+    *,
+    x0: Any = None,
+    args: Any = (),
+    target: float | None = None,
+    patience: int | None = None,
+    min_gain: float = 0,
+    constraints: Any = None,
+    equality_tolerance: float | None = None,
+    integrality: Any = None,
+    log_scale: Any = None,
+    noisy: bool = False,
 ) -> tuple[Callable[[Array], State], Callable[[State, Array], State]]:
-    """Return pure functions `init(key)` and `step(state, key)`, for `jit`, `vmap` and `scan`.
+    """Return pure functions `init(key)` and `step(state, key)`, for `jit`, `vmap` and `grad`.
 
-    `step` runs one generation, and changes nothing once `state.done`. It mixes the run's progress
-    into the key, so one key can serve every step; `minimize(seed=key)` runs that loop.
+    Call it as `bind(algorithm, fun, bounds, budget)` or as `bind(algorithm, problem, budget)`. The
+    keywords are those of `minimize`.
+
+    `init` evaluates the first population, and `step` runs one generation. It changes nothing once
+    `state.done`. It mixes the run's progress into the key, so one key can serve every step;
+    `minimize(seed=key)` runs that loop.
+
+    >>> init, step = jc.bind("de", lambda x: jnp.sum((x - 1) ** 2), [(-5, 5)] * 2)
+    >>> key = jax.random.key(0)
+    >>> state = jax.lax.fori_loop(0, 99, lambda _, state: step(state, key), init(key))
+    >>> state.x.round(3).tolist(), int(state.nfev)
+    ([1.0, 1.0], 5000)
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"problem must be a Problem, got {short_repr(problem)}; use Problem(fun, bounds)"
-        )
+    if isinstance(problem, Problem) and budget is None and is_scalar(bounds):
+        bounds, budget = None, bounds
+    problem = as_problem(
+        problem,
+        bounds,
+        args,
+        x0,
+        constraints=constraints,
+        equality_tolerance=equality_tolerance,
+        integrality=integrality,
+        log_scale=log_scale,
+        noisy=noisy,
+    )
     if options_of(problem).host:
         raise ValueError(f"{problem.name} has host=True, but step is pure; use AskTell or minimize")
+    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
     problem, _ = in_its_precision(with_options(problem, host=False), default_dtype())
-    task = make_task(as_algorithm(algorithm), problem, budget, history=False)
-    diagnosis.check_local(task.lower.dtype)
-    task = task.replace(objective=for_any_derivative(task.objective)).with_traits(
-        code=code_of(task)
-    )
+    stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
+    task = make_task(as_algorithm(algorithm), problem, budget, x0=x0, **stops)
+    call = caller_for(problem, task.replace(objective=for_any_derivative(task.objective)))
+    legend = legend_of(problem, task)
 
     def init(key: Array) -> State:
-        with devices.following((task, key)):
-            return _init(task, _one_key(key))
+        return call(_init, legend, one_key(key))
 
     def step(state: State, key: Array) -> State:
-        if not isinstance(state, State) or state.nfev.shape != ():
-            raise TypeError("state must be one run's state from init; for several, vmap step")
-        with devices.following((task, state.nfev, key)):
-            return _step(task, state, _one_key(key))
+        check_state("step", state, task)
+        return call(_step, state, one_key(key))
 
     return init, step
 
 
-def _one_key(key: Array) -> Array:
-    words = key_words("key", key)
-    if words.shape != (2,):
-        raise ValueError(f"key must be one key, got {words.shape[:-1]} of them; vmap over them")
-    return words
+@differentiable_jit
+def _init(task: Task, legend: Legend, keys: Array) -> State:
+    return State._of(task, fused_loop.start(task, keys), legend)
 
 
-def _only_run(batch: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[0], batch)
-
-
-@tuned_jit
-def _init(task: Task, key: Array) -> State:
-    return _only_run(fused_loop.start(task, key[None]))
-
-
-@tuned_jit
-def _step(task: Task, state: State, key: Array) -> State:
-    batch = jax.tree.map(lambda leaf: leaf[None], state)
-    advanced = fused_loop.generation(task, batch, key[None])
-    return _only_run(tree_where(batch.done, batch, advanced))
+@differentiable_jit
+def _step(task: Task, state: State, keys: Array) -> State:
+    # A state may come from a `bind` with another budget, and its history keeps its own marks.
+    task, batch = task.replace(checkpoints=state._legend.checkpoints), state._batch()
+    advanced = State._of(task, fused_loop.generation(task, batch, keys), state._legend)
+    return tree_where(state.done, state, advanced)

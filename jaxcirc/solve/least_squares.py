@@ -13,6 +13,7 @@ from jaxcirc.common.checks import positive
 from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import short_repr
 from jaxcirc.engine.task import checked_budget, make_task
+from jaxcirc.model.bounds import as_box
 from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.objective import is_differentiable
 from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, with_options
@@ -51,7 +52,7 @@ def least_squares(
 
     Args:
         residuals: Maps one point to an array, or a pytree of arrays. JAX traces it if it can.
-        bounds: `(low, high)` pairs, `scipy.optimize.Bounds`, or a `Box`.
+        bounds: `(low, high)` pairs in a list or a dict, `scipy.optimize.Bounds`, or a `Box`.
         loss: "linear", "soft_l1", "huber", "cauchy" or "arctan", as in SciPy.
         f_scale: The size of residual beyond which a robust loss grows more slowly.
         budget: Evaluations of `residuals`; with its Jacobian, a point counts as dim + 1. Default
@@ -60,11 +61,18 @@ def least_squares(
     The other arguments are those of `minimize`, but `dtype` is float64 by default. The Result's
     `fun` is twice SciPy's `cost`. It also has `residuals`, `covariance` and `standard_errors`. An
     error is infinite where a parameter is not `identifiable`, and NaN where it is `at_bound`.
+
+    >>> t, y = np.array([0.0, 1.0, 2.0]), np.array([1.0, 3.0, 5.0])
+    >>> def residuals(p):
+    ...     return p["slope"] * t + p["offset"] - y
+    >>> fit = jc.least_squares(residuals, {"slope": (0, 9), "offset": (0, 9)}, budget=200)
+    >>> round(float(fit.x["slope"]), 3), round(float(fit.x["offset"]), 3)
+    (2.0, 1.0)
     """
     if isinstance(residuals, Problem) or not callable(residuals):
         raise TypeError(f"residuals must be a function, got {short_repr(residuals)}")
     problem = with_options(
-        Problem(residuals, bounds, args=args),
+        Problem(residuals, as_box(bounds, x0), args=args),
         loss=checked_loss(loss, f_scale),
         constraints=constraints,
         equality_tolerance=equality_tolerance,

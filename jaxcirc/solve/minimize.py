@@ -10,7 +10,7 @@ from jaxcirc.common.checks import positive
 from jaxcirc.common.keys import seed_words
 from jaxcirc.engine.task import make_task
 from jaxcirc.model.box import flatten_inside
-from jaxcirc.model.problem import Problem, box_of, with_options
+from jaxcirc.model.problem import Problem, as_problem, box_of
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.precision import using_dtype
 from jaxcirc.solve.precision import in_its_precision
@@ -48,7 +48,8 @@ def minimize(
 
     Args:
         fun: Maps one point to one scalar. JAX traces it if it can.
-        bounds: `(low, high)` pairs, `scipy.optimize.Bounds`, or a `Box`.
+        bounds: `(low, high)` pairs in a list or a dict, `scipy.optimize.Bounds`, or a `Box`. With
+            `x0`, one pair may stand for all variables.
         algorithm: A name from `algorithms.names()`, or an instance.
         budget: Objective evaluations, the first population included. Default 10,000 × dim.
         seed: An int or a JAX key. Several give a Result with a leading axis on every field.
@@ -75,11 +76,18 @@ def minimize(
 
     An exception that ends a search, Ctrl-C included, has the best Result so far as its attribute
     `partial_result`.
+
+    >>> def bowl(x):
+    ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2 + 3
+    >>> result = jc.minimize(bowl, [(-5, 5), (-5, 5)], algorithm="de", budget=5_000)
+    >>> result.x.round(2).tolist(), round(float(result.fun), 2)
+    ([1.0, -2.0], 3.0)
     """
-    problem = _as_problem(
+    problem = as_problem(
         fun,
         bounds,
         args,
+        x0,
         constraints=constraints,
         equality_tolerance=equality_tolerance,
         integrality=integrality,
@@ -98,16 +106,3 @@ def minimize(
         stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
         task = make_task(algorithm, problem, budget, x0=x0, **stops)
     return solve(problem, task, words, callback, progress, seconds)
-
-
-def _as_problem(fun: Any, bounds: Any, args: Any, **options: Any) -> Problem:
-    if not isinstance(fun, Problem):
-        if bounds is None:
-            raise TypeError("bounds is missing; pass [(low, high), ...], one pair per variable")
-        return Problem(fun, bounds, args=args, **options)
-    if bounds is not None or not (args is None or (isinstance(args, tuple | list) and not args)):
-        raise TypeError(
-            f"bounds and args cannot go with the Problem {fun.name!r}, which has its own; "
-            "leave them out, or make a new Problem(problem, bounds)"
-        )
-    return with_options(fun, **options)

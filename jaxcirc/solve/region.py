@@ -15,6 +15,7 @@ class Region(NamedTuple):
     lower: Any
     upper: Any
     is_integer: Any
+    is_log: Any
     limits: Limits  # empty without constraints
     equality_tolerance: Any
 
@@ -30,5 +31,7 @@ def region_of(task: Task, problem: Problem) -> Region:
     empty = np.zeros((1, 0), task.lower.dtype)
     lower, upper = task.limits or (empty, empty)
     is_integer = np.zeros(problem.dim, bool) if task.coordinates is None else box.is_integer[0]
-    tolerance = options_of(problem).equality_tolerance
-    return Region(box.lower[0], box.upper[0], is_integer, Limits(lower[0], upper[0]), tolerance)
+    options = options_of(problem)
+    is_log = np.zeros(problem.dim, bool) if options.is_log is None else options.is_log
+    limits, tolerance = Limits(lower[0], upper[0]), options.equality_tolerance
+    return Region(box.lower[0], box.upper[0], is_integer, is_log, limits, tolerance)

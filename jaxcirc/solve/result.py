@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.engine.history import History
+from jaxcirc.engine.history import best_so_far
 from jaxcirc.engine.state import State, objective_values
 from jaxcirc.engine.task import Task
 from jaxcirc.model.box import layout_of
 from jaxcirc.model.feasibility import violation_of_score
+from jaxcirc.model.layout import Layout, map_arrays
 from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
 from jaxcirc.runtime.tracing import is_traced
 
@@ -58,6 +59,10 @@ class Result:
     `history[i]` is the best value after `history_nfev[i]` evaluations. `error` is `fun − f_opt`,
     or NaN where the minimum is unknown. If `x` is not `feasible`, `fun` is +inf, and `violation`
     sums by how much it breaks the constraints.
+
+    >>> result = jc.minimize(jc.problems.get("classic/leon"), algorithm="de", budget=5_000)
+    >>> result.x.round(2).tolist(), int(result.nfev), result.message
+    ([1.0, 1.0], 5000, 'The budget is spent.')
     """
 
     x: Any
@@ -116,17 +121,25 @@ def single_run(result: Any, run: Any) -> Any:
         value = field[run]
         return value.item() if isinstance(value, np.integer | np.bool_) else value
 
-    return jax.tree.map(entry, result)
+    return map_arrays(entry, result)
 
 
 def result_of(
     state: State, task: Task, problem: Problem, unfinished: Status = Status.RUNNING
 ) -> Result:
     """Make the Result of a batch of runs on `problem`. NumPy arrays in give NumPy arrays out."""
+    status, layout = status_of(state, task, unfinished), layout_of(box_of(problem))
+    return make_result(state, status, task.checkpoints, layout, unbiased_optimum(problem))
+
+
+def _violation(state: State, xp: Any) -> Any:
+    best = state.unbiased_best
+    return violation_of_score(best) if state.constrained else xp.zeros_like(best)
+
+
+def status_of(state: State, task: Task, unfinished: Status = Status.RUNNING) -> Any:
     xp = jnp if is_traced(state) else np
-    assert isinstance(state.history, History)
-    fun, nfev = state.best_f, state.nfev[:, None]
-    violation = violation_of_score(state.unbiased_best) if state.constrained else xp.zeros_like(fun)
+    fun, violation = state.best_f, _violation(state, xp)
     endings = {
         Status.INTERRUPTED: (state.nfev == 0) & (unfinished == Status.INTERRUPTED),
         Status.INFEASIBLE: (violation > 0) & (violation < np.inf),
@@ -139,19 +152,25 @@ def result_of(
     if state.last_gain is not None and task.patience is not None:
         endings[Status.NO_GAIN] = state.nfev - state.last_gain.nfev >= task.patience.evaluations
     endings[Status.STALLED] = state.done
-    status = xp.select(list(endings.values()), list(map(int, endings)), int(unfinished))
-    history = objective_values(state, state.history.values) + state.bias[:, None]
+    return xp.select(list(endings.values()), list(map(int, endings)), int(unfinished))
+
+
+def make_result(state: State, status: Any, marks: Any, layout: Layout, optimum: Any) -> Result:
+    """`marks` are the history's checkpoints, and `optimum` is the minimum without the bias."""
+    xp = jnp if is_traced(state) else np
+    fun, nfev, violation = state.best_f, state.nfev[..., None], _violation(state, xp)
+    history = objective_values(state, best_so_far(state.history, xp)) + state.bias[..., None]
     return Result(
-        x=layout_of(box_of(problem)).unflatten(state.best_x),
+        x=layout.unflatten(state.best_x),
         fun=fun,
-        error=objective_values(state, state.unbiased_best) - unbiased_optimum(problem),
+        error=objective_values(state, state.unbiased_best) - optimum,
         nfev=state.nfev,
         nit=state.nit,
         success=status <= int(Status.RUNNING),
         feasible=violation == 0,
         violation=violation,
-        history=xp.where(task.checkpoints <= nfev, history, fun[:, None]),
-        history_nfev=xp.minimum(task.checkpoints, nfev),
+        history=xp.where(marks <= nfev, history, fun[..., None]),
+        history_nfev=xp.minimum(marks, nfev),
         _status=status,
     )
 
@@ -160,7 +179,7 @@ def with_population(result: Result, state: State, task: Task) -> Result:
     """Add what SciPy shows a callback. The arrays are the callback's to change."""
     points = np.array(state.population)
     return dataclasses.replace(
-        jax.tree.map(np.array, result),
+        map_arrays(np.array, result),
         population=points if task.coordinates is None else task.coordinates.decode(points, np),
         population_energies=np.array(state.fitness),
         convergence=state.nfev / task.budget,

@@ -20,7 +20,8 @@ from jaxcirc.engine.ask_tell import BETWEEN, FIRST
 from jaxcirc.engine.stepper import Snapshot, Stepper
 from jaxcirc.engine.stored_state import named_leaves, stored_leaves
 from jaxcirc.engine.task import Task
-from jaxcirc.model.box import Box, as_box, layout_of
+from jaxcirc.model.bounds import as_box
+from jaxcirc.model.box import Box, layout_of
 from jaxcirc.model.problem import Problem, box_of, options_of
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Algorithm, Swarm
@@ -38,7 +39,8 @@ def describe(algorithm: Algorithm, problem: Problem, task: Task, words: Any) -> 
         "jaxcirc": jaxcirc.__version__,
         "algorithm": _describe_algorithm(algorithm),
         "revision": revision_of(algorithm),
-        "built_in": registry.REGISTRY.get(algorithm.name) is type(algorithm),
+        "built_in": registry.REGISTRY.get(algorithm.name) is type(algorithm)
+        or registry.is_built_in(algorithm),
         "lower": box.lower,
         "upper": box.upper,
         "flat": layout_of(box) == layout_of(Box(box.lower, box.upper)),
@@ -89,6 +91,7 @@ def arguments(setup: dict[str, Any], algorithm: Any, bounds: Any) -> dict[str, A
         "bounds": box,
         "budget": setup["budget"],
         "seed": jax.numpy.array(setup["key"], np.uint32),
+        "x0": setup.get("x0") and layout_of(box).unflatten(np.array(setup["x0"])),
         "target": setup["target"],
         "patience": patience,
         "min_gain": min_gain,

@@ -31,7 +31,8 @@ from jaxcirc.runtime.settings import own_settings
 from jaxcirc.runtime.tracing import inside_jit, is_traced
 from jaxcirc.solve import precision
 from jaxcirc.solve.callback import wrap_callback
-from jaxcirc.solve.implicit import Statement, with_derivatives
+from jaxcirc.solve.derivatives.implicit import Found, Inputs, with_derivatives
+from jaxcirc.solve.derivatives.statement import Statement
 from jaxcirc.solve.region import region_of
 from jaxcirc.solve.result import Result, Status, result_of, single_run, with_population
 
@@ -96,12 +97,22 @@ def _solve_abstract(problem: Problem, task: Task, keys: Any) -> tuple[Result, An
     """Derivatives come from the solution, and never from the steps that led to it."""
     fixed = jax.tree.map(lambda own: lax.stop_gradient(own) if is_traced(own) else own, task)
     fixed = fixed.with_traits(code=code_of(task))
-    start, advance = tuned_jit(fused_loop.start), tuned_jit(fused_loop.advance)
-    state = advance(fixed, start(fixed, keys), keys, np.int32(MAX_BUDGET))
+
+    def search(fixed: Task, keys: Any) -> State:
+        start, advance = tuned_jit(fused_loop.start), tuned_jit(fused_loop.advance)
+        return advance(fixed, start(fixed, keys), keys, np.int32(MAX_BUDGET))
+
+    # An algorithm may close over traced parameters, as `optax.adam(rate)` does.
+    converted, hidden = jax.closure_convert(search, fixed, keys)
+    state = converted(fixed, keys, *lax.stop_gradient(hidden)) if hidden else search(fixed, keys)
     result = result_of(state, fixed, problem)
     noise = (np.zeros(2, np.uint32),) * task.traits.noisy
     statement = Statement(for_any_derivative(task.objective), region_of(task, problem), noise)
-    x, values = with_derivatives(statement, state.best_x, jnp.stack([result.fun, result.error], 1))
+    inputs = Inputs(statement, (task.x0, task.target), (jax.tree.leaves(task.algorithm), hidden))
+    values = jnp.stack([result.fun, result.error], 1)
+    found = Found(state.best_x, values, result.violation, result.history)
+    x, values, violation, history = with_derivatives(inputs, found)
+    result = dataclasses.replace(result, violation=violation, history=history)
     point = layout_of(box_of(problem)).unflatten(x)
     return dataclasses.replace(result, x=point, fun=values[:, 0], error=values[:, 1]), x
 

@@ -27,10 +27,15 @@ _COMPILED = {  # the work: ours, theirs, and the target
 _BESIDE_DE = {("ea4eig", 30_100): 0.1, ("mlshade_rl", 30_100): 0.1, ("lsrtde", 30_100): 0.25}
 _BESIDE_DE |= {("lsrtde", 300_000): 0}  # long enough to narrow
 _SWEEPS = {  # the algorithm, year, dim, seeds and budget, and the targets
-    "cec2022": (("lshade", 2022, 10, 30, 200_000), {"warm": 4, "cold": 2}),
-    "cec2017": (("lshade", 2017, 30, 10, 300_000), {"warm": 6, "cold": 4}),
-    "rdex": (("rdex", 2022, 10, 30, 200_000), {"warm": 4}),
+    "cec2022": (
+        ("lshade", 2022, 10, 30, 200_000),
+        {"warm": 4, "cold": 2, "warm, stopped": 5, "cold, stopped": 2},
+    ),
+    "cec2017": (("lshade", 2017, 30, 10, 300_000), {"warm": 6, "cold": 4, "warm, stopped": 8}),
+    "rdex": (("rdex", 2022, 10, 30, 200_000), {"warm": 4, "warm, stopped": 3}),
 }
+# The option, and the ratio that a target is for.
+_STOPS = {"": ("", "rates"), ", stopped": ("--target-error 1e-8", "times")}
 
 
 def _row(*cells: object) -> None:
@@ -83,33 +88,38 @@ def _compiled(work: str, ours: str, theirs: str, target: float | None, turns: in
 def _against_minionpy(work: tuple[Any, ...], targets: dict[str, int], turns: int) -> Iterator[bool]:
     name, year, dim, seeds, budget = work
     options = f"--algorithms {name} --problems cec{year} --dim {dim} --seeds {seeds}"
-    ours: dict[str, list[Turn]] = {"cold": [], "warm": []}
+    ours: dict[tuple[str, str], list[Turn]] = collections.defaultdict(list)
     # Counting is slow, so the first fifth of the seeds stands for all.
     counted = whole_contender(f"minionpy_counted {name.upper()} {year} {dim} {seeds // 5} {budget}")
     theirs = []
     for _ in range(turns):
-        with tempfile.TemporaryDirectory() as cache:
-            for turns_so_far in ours.values():
-                turns_so_far.append(whole_sweep(f"{options} --budget {budget}", cache))
+        for stop, (option, _) in _STOPS.items():
+            with tempfile.TemporaryDirectory() as folder:
+                for cache in ("cold", "warm"):
+                    turn = whole_sweep(f"{options} --budget {budget} {option}", folder)
+                    ours[cache, stop].append(turn)
         turn = whole_contender(f"minionpy_suite {name.upper()} {year} {dim} {seeds} {budget}")
         theirs.append(turn._replace(evaluations=5 * counted.evaluations))
-    for cache, own in ours.items():
+    for (cache, stop), own in ours.items():
         pairs = list(zip(own, theirs, strict=True))
-        ratios = [first.rate / second.rate for first, second in pairs]
+        ratios = {
+            "rates": [first.rate / second.rate for first, second in pairs],
+            "times": [second.seconds / first.seconds for first, second in pairs],
+        }
+        target, judged = targets.get(cache + stop, 0), _STOPS[stop][1]
         _row(
-            f"`{name}`, CEC {year}, {cache}",
-            " / ".join(f"{median(one.seconds for one in side):.0f}" for side in (own, theirs)),
+            f"`{name}`, CEC {year}, {cache}{stop}",
+            " / ".join(f"{median(one.seconds for one in side):.3g}" for side in (own, theirs)),
             " / ".join(f"{side[0].evaluations / 1e6:.0f}" for side in (own, theirs)),
-            _spread(ratios),
-            targets.get(cache, ""),
-            _spread([second.seconds / first.seconds for first, second in pairs]),
+            *map(_spread, ratios.values()),
+            f"{target} in {judged}" if target else "",
             " / ".join(f"{max(one.gigabytes for one in side):.2f}" for side in (own, theirs)),
         )
-        yield median(ratios) >= targets.get(cache, 0)
+        yield median(ratios[judged]) >= target
 
 
 def sweeps(parts: list[str], turns: int) -> Iterator[bool]:
-    columns = "Seconds", "M evaluations", "Ratio (range)", "Target", "Ratio of times", "Peak GB"
+    columns = "Seconds", "M evaluations", "Ratio of rates", "Ratio of times", "Target", "Peak GB"
     _header("Work", *columns)
     for part in parts:
         yield from _against_minionpy(*_SWEEPS[part], turns)

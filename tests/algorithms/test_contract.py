@@ -4,13 +4,14 @@ Compiling is nearly all of its time, so the tests share one objective and vary o
 """
 
 import dataclasses
+import functools
 
 import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import CENTRE, LOWER, UPPER, bowl, with_quick
+from helpers import CENTRE, LOWER, SEARCHES, UPPER, bowl, hasty_jit, with_quick
 
 import jaxcirc as jc
 from jaxcirc.protocol.parameters import parameters_of
@@ -27,9 +28,11 @@ def problem(lower=LOWER, upper=UPPER, bad=np.nan, below=-np.inf):
 
 
 PROBLEM = problem()
-# All are lowered under a user's vmap. These are also run: one for each kind of loop, scatter and
-# factorization in the algorithms.
-VMAPPED = {"auto", "bho", "cma_es", "de", "ea4eig", "icsbo", "lf_acsa", "lfo_ls", "lshade", "pso"}
+# One for each kind of loop, scatter and factorization in the algorithms. The others are only traced
+# where a check of the engine would cost a program for each.
+TYPICAL = {"auto", "bho", "cma_es", "de", "ea4eig", "icsbo", "lf_acsa", "lfo_ls", "lshade", "pso"}
+# The searches that a release saved take their algorithms through the host's programs already.
+ON_THE_HOST = sorted(TYPICAL | {*jc.algorithms.names()} - {own.split("/")[0] for own in SEARCHES})
 
 
 @pytest.fixture(params=with_quick(jc.algorithms.names(), "lf_acsa"))
@@ -52,6 +55,7 @@ class TestBudget:
             result = jc.minimize(PROBLEM, algorithm=algorithm, budget=budget)
             assert (result.nfev, result.success) == (budget, True)
 
+    @pytest.mark.parametrize("algorithm", with_quick(ON_THE_HOST, "lf_acsa"), indirect=True)
     def test_a_host_objective_is_called_nfev_times_and_gives_the_compiled_run(self, algorithm):
         calls = []
         if algorithm.name == "auto":  # the host has no exact gradients
@@ -168,7 +172,8 @@ class TestPrecision:
         assert jax.eval_shape(step, first, key) == first
         floats = [leaf for leaf in jax.tree.leaves(first) if leaf.dtype.kind == "f"]
         assert {leaf.dtype.name for leaf in floats} == {dtype}
-        result = jc.minimize(PROBLEM, algorithm=algorithm, budget=200, dtype=dtype)
+        run = functools.partial(jc.minimize, PROBLEM, algorithm=algorithm, budget=200, dtype=dtype)
+        result = run() if algorithm.name in TYPICAL else jax.eval_shape(lambda k: run(seed=k), key)
         assert result.x.dtype == result.fun.dtype == result.history.dtype == dtype
 
 
@@ -191,9 +196,9 @@ class TestCompilation:
             return jax.lax.scan(lambda state, _: (step(state, key), None), init(key), length=45)[0]
 
         factors, keys = jnp.array([1.0, 0.9, 0.5]), jax.random.split(jax.random.key(0), 3)
-        lowered = jax.jit(jax.vmap(run)).lower(factors, keys)
+        lowered = hasty_jit(jax.vmap(run)).lower(factors, keys)
         assert lowered.out_info.best_x.shape == (3, 3)
-        if algorithm.name not in VMAPPED:
+        if algorithm.name not in TYPICAL:
             return
         batch = lowered.compile()(factors, keys)
         assert batch.nfev.tolist() == [45] * 3
@@ -201,6 +206,16 @@ class TestCompilation:
             scaled = jax.tree.map(lambda value, f=factor: value * f, algorithm)
             alone = jc.minimize(PROBLEM, algorithm=scaled, budget=45, seed=key)
             np.testing.assert_allclose(best_x, alone.x, rtol=1e-7)
+
+    def test_ask_and_tell_keep_their_shapes_under_vmap(self, algorithm):
+        init, ask, tell = jc.ask_tell(algorithm, jc.Box(LOWER, UPPER), 100)
+
+        def two_states(key):
+            points, state = ask(first := init(key), key)
+            return first, tell(state, jax.vmap(bowl)(points))
+
+        first, second = jax.eval_shape(jax.vmap(two_states), jax.random.split(jax.random.key(0)))
+        assert first == second
 
     @pytest.mark.quick
     def test_step_never_calls_the_host(self, algorithm):

@@ -143,7 +143,7 @@ def test_counters_hold_at_the_largest_budget(name):
     state = jax.jit(fused_loop.advance)(task, state, keys, np.int32(100))
     assert state.done.all()
     assert state.nfev.tolist() == [MAX_BUDGET] * 2
-    np.testing.assert_array_equal(state.history.values[:, -1], state.best_f)
+    np.testing.assert_array_equal(state.history.values.min(axis=1), state.best_f)
 
 
 def test_an_algorithm_that_proposes_nothing_ends():

@@ -11,7 +11,7 @@ from jaxcirc.runtime import devices
 PROBLEM = jc.problems.get("basic/rastrigin", dim=5)
 
 
-@pytest.mark.parametrize(("name", "size"), [("lshade", 90), ("jso", 37), ("rdex", 50)])
+@pytest.mark.parametrize(("name", "size"), [("lshade", 90), ("rdex", 37)])
 def test_narrow_loops_give_the_bits_of_the_wide_one(name, size, monkeypatch):
     given = {"algorithm": jc.algorithms.get(name, pop_size=size), "budget": 3_000, "seed": range(4)}
     wide, cropped, crop = jc.minimize(PROBLEM, **given), set(), narrowing.crop

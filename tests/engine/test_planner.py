@@ -47,6 +47,13 @@ def test_the_estimate_is_above_what_xla_allocates_but_near(algorithm):
     assert 1 <= (shared + 8 * per_run) / measured_bytes(batch) < 4
 
 
+def test_the_estimate_for_a_gpu_holds_the_workspace_of_a_product():
+    batch = Batch(make_task(jc.algorithms.get("cma_es"), SPHERE, 999), np.zeros((2, 2), "uint32"))
+    with planning_for("gpu"):
+        shared, per_run, _ = footprint(batch)
+    assert shared + 2 * per_run > 4 * 2**20 > 2 * footprint(batch).per_run
+
+
 def test_a_small_limit_changes_no_bit():
     given = {"seeds": 7, "budget": 500, "progress": False}
     assert len(batches_within(1_500_000, seeds=7, problems=SPHERE)[2]) == 4

@@ -5,6 +5,8 @@ import scipy.optimize
 from helpers import BOUNDS, LOWER, UPPER, minimize_by_de, sphere
 
 import jaxcirc as jc
+from jaxcirc.model.bounds import as_box
+from jaxcirc.model.box import flatten_inside, layout_of
 
 
 class OnlyDLPack:
@@ -73,6 +75,10 @@ def test_pytrees_reach_the_objective_and_come_back():
         ((0, 1), r"bounds has shape \(2,\).*\[\(low, high\), \.\.\.\]"),
         ((LOWER, UPPER), r"bounds has shape \(2, 3\).*Box\(lower, upper\)"),
         ([], r"bounds has shape \(0,\)"),
+        ({"a": (0, 1), "b": ([0, 3, 0], 2)}, r"variable 2 \(b\[1\]\) are \(3.0, 2.0\)"),
+        ({"a": ((0, 1), (2, 3))}, r"bounds\['a'\] is .* two pairs or two sides"),
+        ({"a": (0, None)}, r"bounds\['a'\] must hold only real numbers"),
+        ({"a": 1}, r"bounds\['a'\] has shape \(\)"),
         ([(-1e308, 1e308)], "width overflows float64"),
     ],
 )
@@ -87,12 +93,82 @@ def test_bad_bounds(bounds, message):
     [
         ([0, 0], [1, 1, 1], r"one shape, got \(2,\) and \(3,\)"),
         ({"a": 0}, {"b": 1}, "one structure"),
+        ({"a": 0, "b": None}, {"a": 1, "b": 1}, "one structure"),
         ([], [], "bounds is empty"),
     ],
 )
 def test_bad_boxes(lower, upper, message):
     with pytest.raises(ValueError, match=message):
         jc.Box(lower, upper)
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("entry", "lower", "upper"),
+    [
+        ((0, 1), 0, 1),
+        ([0, 1], 0, 1),
+        (np.array([0, 1]), 0, 1),
+        ([(0, 1), (2, 3)], [0, 2], [1, 3]),
+        ([(0, 1), (2, 3), (4, 5)], [0, 2, 4], [1, 3, 5]),
+        ((np.array([0, 1]), np.array([2, 3])), [0, 1], [2, 3]),
+        (([0, 1, 2], 9), [0, 1, 2], [9, 9, 9]),
+        ((np.zeros((2, 2)), 1), np.zeros((2, 2)), np.ones((2, 2))),
+    ],
+)
+def test_bounds_in_a_dict(entry, lower, upper):
+    box = as_box({"z": (7, 8), "inner": {"a": entry, "nothing": None}})
+    expected = [
+        {"inner": {"a": own, "nothing": None}, "z": z} for own, z in [(lower, 7), (upper, 8)]
+    ]
+    np.testing.assert_equal([layout_of(box).unflatten(x) for x in (box.lower, box.upper)], expected)
+
+
+@pytest.mark.quick
+def test_a_pair_of_numbers_covers_its_part_of_x0():
+    x0 = {"net": [{"w": np.zeros((2, 3)), "f": jnp.tanh}, (None, None)], "rate": 0.5}
+    everywhere, by_part = as_box((-1, 1), x0), as_box({"net": (-2, 2), "rate": (0, 1)}, x0)
+    assert everywhere.lower.tolist() == [-1] * 7
+    assert by_part.upper.tolist() == [2] * 6 + [1]
+    np.testing.assert_equal(layout_of(by_part).unflatten(flatten_inside(by_part, "x0", x0)), x0)
+    assert as_box((0, 1), [0.5, 0.5, 0.5]).dim == 3
+    with pytest.raises(ValueError, match="x0 must have the shape of the bounds"):
+        minimize_by_de(sphere, [(0, 1)], x0=[0.5, 0.5])
+    with pytest.raises(TypeError, match=r"(?s)x0\['train'\] must hold only real.*eqx.partition"):
+        as_box((0, 1), {"w": 0.5, "train": True})
+
+
+NAMED = {"b": (1, 2), "a": {"u": (np.ones(2), 2), "v": (1, 2)}}
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({"b": True}, [0, 0, 0, 1]),
+        ({"a": True, "b": False}, [1, 1, 1, 0]),
+        ({"a": {"u": [False, True]}}, [0, 1, 0, 0]),
+        (True, [1, 1, 1, 1]),
+        ({}, [0, 0, 0, 0]),
+    ],
+)
+def test_a_dict_of_flags_may_leave_out_what_is_false(given, expected):
+    assert layout_of(as_box(NAMED)).flat_mask("log_scale", given).tolist() == expected
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"a": {"uu": True}}, r"variable in log_scale 'a\.uu'\. Did you mean 'a\.u'"),
+        ({"a": [True, False, True]}, "must hold True or False"),
+        ([True, False, False, True], "must hold True or False"),
+        (["b"], "must hold True or False"),
+    ],
+)
+def test_bad_flags(given, message):
+    with pytest.raises(ValueError, match=message):
+        jc.Problem(sphere, NAMED, log_scale=given)
 
 
 def test_equal_bounds_fix_a_number_that_float32_lacks(dtype):

@@ -89,7 +89,7 @@ class TestNoise:
 
     def test_a_missing_flag_is_pointed_out(self):
         with pytest.raises(TypeError, match="noisy=True"):
-            jc.minimize(noisy_bowl, BOUNDS, args=0.1)
+            jc.minimize(noisy_bowl, BOUNDS, args=0.1, algorithm="de")
 
 
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])

@@ -1,5 +1,6 @@
 """The programs that a GPU gets: lowered for CUDA, and run on the CPU."""
 
+import itertools
 import re
 
 import jax
@@ -8,13 +9,14 @@ import optax
 import pytest
 from helpers import BOUNDS, CENTRE, assert_same_runs, bowl, needs_cec, points_in, with_quick
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import jaxcirc as jc
-from jaxcirc.engine import fused_loop, history
+from jaxcirc.engine import fused_loop, history, planner, sharing
 from jaxcirc.engine.task import Batch, make_task
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running.sweep import make_batches, make_tasks
-from jaxcirc.runtime import devices, indexing, programs
+from jaxcirc.runtime import devices, indexing, programs, sorting
 from jaxcirc.runtime.jaxprs import all_equations
 from jaxcirc.runtime.machine import local_machine
 
@@ -32,7 +34,7 @@ def trace_search(batch):
 
 
 def sweep_programs(algorithm, problems=PROBLEMS):
-    plan = make_plan(algorithm, problems, 3, 2_000, "float64")
+    plan = make_plan(algorithm, problems, 3, 20_000, "float64")
     gpu = local_machine()._replace(platform="gpu", threads=1, devices=1)
     (batch,), *_ = make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], gpu)
     return trace_search(batch)
@@ -82,8 +84,10 @@ def test_a_sweep_lowers_for_cuda_without_faults(algorithm):
     program = sweep_programs(chosen)
     assert faults(program) == []
     if algorithm in WITHOUT_INNER_LOOPS:
-        # The one loop is that over generations.
-        assert for_cuda(program).count("stablehlo.while") == 1
+        # One loop tests for the end, and one within it runs a fixed number of generations.
+        loops = all_equations(program.jaxpr.jaxpr)
+        assert [own.primitive.name for own in loops].count("while") == 1
+        assert for_cuda(program).count("stablehlo.while") == 2
 
 
 @pytest.mark.quick
@@ -166,25 +170,97 @@ def test_merged_rounds_keep_noise_integers_and_constraints(as_on_a_gpu):
         assert_allclose(run().history, cpu.history, rtol=1e-9)
 
 
-def test_history_and_set_rows_agree_on_both_platforms():
-    random, marks = np.random.default_rng(0), history.checkpoints(500)
-    records = [history.empty_history(3, float)] * 2
-    nfev, best = np.zeros(3, np.int32), np.full(3, np.inf)
-    for _ in range(6):
-        counted = random.random((3, 40)) < 0.7
-        values = np.where(counted, random.normal(size=(3, 40)), np.inf)
-        numbers, nfev = nfev[:, None] + counted * counted.cumsum(1), nfev + counted.sum(1)
-        rows, table = random.permutation(60)[:40], jax.numpy.zeros((50, 3))
-        tables = []
-        for place, platform in enumerate(["cpu", "gpu"]):
-            with devices.planning_for(platform):
-                arrays = map(jax.numpy.asarray, (marks, best, values, numbers, nfev))
-                records[place] = history.record(records[place], *arrays)
-                tables.append(indexing.set_rows(table, rows, jax.numpy.asarray(values.T)))
-        best = np.minimum(best, values.min(1))
-        assert_array_equal(*tables)
-        assert_array_equal(records[0].values, records[1].values)
-        assert_array_equal(records[0].filled, records[1].filled)
+@needs_cec
+@pytest.mark.parametrize(("suite", "dim"), [("cec2022", 10), ("cec2017", 10)])
+def test_a_suite_that_shares_its_kernels_keeps_its_values(suite, dim):
+    problems = jc.problems.suite(suite, dim=dim)
+    tasks = [make_task(jc.algorithms.get("de"), problem, 100) for problem in problems]
+    points = np.random.default_rng(0).uniform(-100, 100, (len(tasks), 4, dim))
+    objective = sharing.side_by_side(tasks, 1).objective
+    with devices.planning_for("gpu"):
+        traced = jax.jit(lambda f, x: f(x, None).value).trace(objective, points)
+    products = [e for e in all_equations(traced.jaxpr.jaxpr) if e.primitive.name == "dot_general"]
+    assert len(products) == 1
+    values = traced.lower().compile()(objective, points) + np.array([own.bias for own in tasks])
+    assert_allclose(values, [f(x) for f, x in zip(problems, points, strict=True)], rtol=1e-10)
+
+
+def waits_and_runs(algorithm, stride, monkeypatch, **given):
+    """Count the tests of loops whose length is not known. The host waits for each."""
+    waits, loop = [], jax.lax.while_loop
+
+    def counted(test, *others):
+        return loop(lambda own: jax.debug.callback(lambda: waits.append(1)) or test(own), *others)
+
+    programs.forget()
+    with monkeypatch.context() as patch:
+        patch.setenv("JAXCIRC_CACHE", "off")
+        patch.setattr(jax.lax, "while_loop", counted)
+        patch.setattr(planner, "_STRIDE", stride)
+        patch.setattr(planner, "_LEAST_STRIDES", 1)
+        runs = jc.sweep(algorithm, PROBLEMS[0], seeds=3, progress=False, **given)
+    return len(waits), runs
+
+
+@pytest.mark.parametrize(("name", "budget", "share"), [("de", 40_001, 0.08), ("auto", 6_001, 0.5)])
+def test_strides_save_waits_and_change_no_run(name, budget, share, as_on_a_gpu, monkeypatch):
+    with as_on_a_gpu():
+        (before, plain), (after, strided) = (
+            waits_and_runs(name, stride, monkeypatch, budget=budget) for stride in (1, 16)
+        )
+    assert 0 < after <= share * before
+    assert_same_runs(strided, plain)
+
+
+@pytest.mark.parametrize("name", ["lshade", "cma_es", "lf_acsa"])
+def test_long_runs_keep_their_distribution(name, as_on_a_gpu):
+    given = {"seeds": 100, "budget": 12_000, "progress": False}
+    problem = jc.problems.get("basic/rastrigin", dim=4)
+    cpu = jc.sweep(name, problem, **given)
+    with as_on_a_gpu():
+        gpu = jc.sweep(name, problem, **given | {"seeds": range(100, 200)})
+    for column in (-80, -60, -1):
+        errors = (np.maximum(own.history[0, 0, :, column], 1e-8).round(8) for own in (cpu, gpu))
+        assert stats.mannwhitneyu(*errors).pvalue > 0.002
+
+
+def test_a_history_is_the_same_wherever_its_parts_were_written():
+    random, marks = np.random.default_rng(0), history.checkpoints(5_000)
+    records = dict.fromkeys(["ccccccc", "ggggggg", "ccggcgc"], history.empty_history(99, float))
+    nfev, best, seen = np.zeros(99, np.int32), np.full(99, np.inf), [[]] * 99
+    for turn in range(7):
+        counted = random.random((99, 40)) < 0.7
+        values = np.where(counted, random.normal(size=(99, 40)), np.inf)
+        numbers, counts = nfev[:, None] + counted.cumsum(1), (nfev, nfev + counted.sum(1))
+        arrays = jax.tree.map(jax.numpy.asarray, (marks, best, values, numbers, counts))
+        for places, own in records.items():
+            with devices.planning_for({"c": "cpu", "g": "gpu"}[places[turn]]):
+                records[places] = history.record(own, *arrays)
+        best, nfev = np.minimum(best, values.min(1)), counts[1]
+        seen = [[*own, *new[new < np.inf]] for own, new in zip(seen, values, strict=True)]
+    for record, run in itertools.product(records.values(), range(99)):
+        passed = marks <= nfev[run]
+        wanted = np.minimum.accumulate(seen[run])[marks[passed] - 1]
+        assert_array_equal(history.best_so_far(record, np)[run, passed], wanted)
+
+
+@pytest.mark.parametrize("size", [1, 31, 33, 64, 65])
+def test_the_tables_of_all_pairs_agree_with_numpy(size):
+    random = np.random.default_rng(size)
+    values = random.choice([-np.inf, -1, 0, 2, np.inf, np.nan], size)
+    order = np.argsort(values, stable=True)
+    mask, rows = random.random(size) < 0.5, random.permutation(2 * size)[:size]
+
+    def forms(values, order, mask, rows):
+        written = indexing.set_rows(-jax.numpy.ones(size, int), rows, order)
+        inverse = sorting.invert_permutation(order)
+        return sorting.ranks(values), inverse, sorting.running_count(mask), written
+
+    table = np.full(2 * size, -1)
+    table[rows] = order
+    with devices.planning_for("gpu"):
+        found = jax.jit(forms)(values, order, mask, rows)
+    assert_array_equal(found, [np.argsort(order), np.argsort(order), mask.cumsum(), table[:size]])
 
 
 @pytest.mark.quick

@@ -115,6 +115,7 @@ def test_code_and_structure_are_passed_again(tmp_path):
     for _ in range(3):
         search.tell(simulate(search.ask()))
     search.save(path)
+    assert "state.swarm.memory.own.walks.state.0.rng_key" in np.load(path)  # as released
     for keywords, message in [
         ({"algorithm": hybrid(0.1)}, "pass the same Box as bounds="),
         ({"bounds": box}, "pass it as algorithm="),

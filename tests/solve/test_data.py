@@ -88,7 +88,8 @@ class TestTheDefaultPrecision:
 
     def test_every_fit_is_in_float64_where_the_device_has_it(self, monkeypatch):
         def dtype(**given):
-            return jc.least_squares(lambda p: p - NARROW, SQUARE, budget=100, **given).x.dtype
+            bounds = [(-5, 5)] * 3  # as in the tests of fits, whose programs then serve
+            return jc.least_squares(lambda p: p - NARROW[0], bounds, budget=100, **given).x.dtype
 
         assert (dtype(), dtype(dtype="float32")) == ("float64", "float32")
         monkeypatch.setattr(diagnosis, "_WITHOUT_FLOAT64", ("cpu",))

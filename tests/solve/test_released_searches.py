@@ -5,19 +5,15 @@ for. All are of `rugged` on [-3, 5] × [-2, 2], in float64, with 12 members.
 """
 
 import io
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import optax
 import pytest
-from helpers import with_quick
+from helpers import ARCHIVE, SEARCHES, with_quick
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcirc as jc
 
-ARCHIVE = zipfile.ZipFile(Path(__file__).with_name("saved_search") / "every_phase.zip")
-SEARCHES = [name.removesuffix(".npz") for name in ARCHIVE.namelist() if "expected" not in name]
 INNER = jc.algorithms.get("lf_acsa", pop_size=12, nh_rate=0.45)
 HYBRID = jc.hybrid(INNER, optax.adam(0.1), steps=3, every=2)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.elementary import dot
+from jaxcirc.operators.elementary import diagonal, dot
 from jaxcirc.operators.gaussian import (
     Gaussian,
     adapt,
@@ -14,10 +14,11 @@ from jaxcirc.operators.gaussian import (
     isotropic,
     strategy_parameters,
 )
-from jaxcirc.operators.population import members_at, ranks
+from jaxcirc.operators.population import members_at, ranks, rows_at
 from jaxcirc.operators.repairs import fold_into_box, unfold
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol.algorithm import HasMean
 from jaxcirc.protocol.phase import first_rows
 
 _TOL_X = 1e-12
@@ -63,14 +64,16 @@ def update_search(
     usable = is_usable(gaussian)
     gaussian = tree_where(usable, gaussian, search.gaussian)
 
-    best, median = trial.values[members_at(rank, jnp.stack([0 * search.size, search.size // 2]))]
+    best, median = (
+        jnp.where(rank == place, trial.values, jnp.inf).min() for place in (0, search.size // 2)
+    )
     slack = tolerance + 4 * jnp.finfo(side.dtype).eps * jnp.abs(best)
     level = (best == search.level) | (jnp.abs(best - search.level) <= slack)
     calm = jnp.where(level, search.calm + 1, 0)
     stale = jnp.where(median < search.record, 0, search.stale + 1)
-    spread = gaussian.sigma * jnp.sqrt(jnp.diagonal(gaussian.covariance))
+    spread = gaussian.sigma * jnp.sqrt(diagonal(gaussian.covariance).max())
     window = 30 * dim // search.size
-    ended = ~usable | (calm > 10 + window) | (stale > 120 + window) | (spread < _TOL_X).all()
+    ended = ~usable | (calm > 10 + window) | (stale > 120 + window) | (spread < _TOL_X)
     return Search(
         search.mean + side * step,
         gaussian,
@@ -83,11 +86,12 @@ def update_search(
     )
 
 
-class CMAES(Algorithm):
+class CMAES(Algorithm, HasMean):
     """CMA-ES, with negative weights, and with IPOP restarts as an option.
 
     Hansen (2016), arXiv:1604.00772, and Auger and Hansen (2005). `sigma` is the first step size as
-    a share of each side. The mean starts at the best of a uniform first population.
+    a share of each side. The mean starts at `x0`, or else at the best of a uniform first
+    population.
     """
 
     name = "cma_es"
@@ -103,7 +107,10 @@ class CMAES(Algorithm):
         return 4 + int(3 * math.log(dim))
 
     def first_memory(self, swarm: Swarm, context: Context) -> Search:
-        return new_search(context.best_x, self.sigma, len(swarm.fitness), context)
+        return new_search(context.start, self.sigma, len(swarm.fitness), context)
+
+    def mean_point(self, swarm: Swarm, context: Context) -> Array:
+        return fold_into_box(swarm.memory.mean, *context.box)
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         if not self.restarts:
@@ -126,4 +133,4 @@ class CMAES(Algorithm):
         rank = ranks(trial.values)
         search = update_search(swarm.memory, trial, rank, context, self.active, self.tolerance)
         best = members_at(rank, jnp.arange(len(swarm.fitness)))
-        return Swarm(trial.points[best], trial.values[best], search)
+        return Swarm(rows_at(trial.points, best), rows_at(trial.values, best), search)

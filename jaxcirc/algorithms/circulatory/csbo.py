@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.operators.differential import distinct_partners
+from jaxcirc.operators.elementary import quotient
 from jaxcirc.operators.population import ranks
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, parameter
 from jaxcirc.protocol.greedy import greedy
@@ -47,7 +48,7 @@ class CSBO(Algorithm):
         """K of (2) is +1 if `own` is better or equal and −1 otherwise, softened by ε."""
         sign, gap = jnp.where(own <= other, 1, -1).astype(own.dtype), jnp.abs(other - own)
         softened = (self.epsilon > 0) & (gap < jnp.inf)
-        return jnp.where(softened, sign * gap / (gap + self.epsilon), sign)
+        return jnp.where(softened, quotient(sign * gap, gap + self.epsilon), sign)
 
     def _circulation(self, x: Array, swarm: Swarm, context: Context, random: Random) -> Proposal:
         groups = self._groups(swarm.fitness, ranks(swarm.fitness))
@@ -58,7 +59,7 @@ class CSBO(Algorithm):
     def _groups(self, f: Array, rank: Array) -> dict[str, Array]:
         """Find who is systemic, and p, which is 1 for the best and 0 for the worst finite value."""
         f_best, f_worst = f.min(), jnp.where(f < jnp.inf, f, -jnp.inf).max()
-        p = (f_worst - f) / (f_worst - f_best)  # (3)
+        p = quotient(f_worst - f, f_worst - f_best)  # (3)
         systemic = rank < self.pop_size - self.pop_size // 3
         return {"systemic": systemic, "p": jnp.where(jnp.isfinite(p), p, f == f_best)}
 

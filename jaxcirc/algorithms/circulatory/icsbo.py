@@ -9,6 +9,7 @@ from jaxcirc.algorithms.circulatory.csbo import CSBO
 from jaxcirc.common.checks import check_order
 from jaxcirc.operators import member_archives
 from jaxcirc.operators.differential import distinct_partners
+from jaxcirc.operators.elementary import root
 from jaxcirc.operators.levy import BETA_LIMIT, levy_steps
 from jaxcirc.operators.population import members_at, ranks
 from jaxcirc.operators.success_history import cauchy_around, lehmer_mean
@@ -106,7 +107,7 @@ class ICSBO(CSBO):
     def _remember(
         self, history: Array, used: Array, success: Array, trial: Trial, context: Context
     ) -> Array:
-        weights = success * trial.points.std(axis=1)  # (9)
+        weights = success * root(trial.points.var(axis=1))  # (9)
         weights = jnp.where(weights.sum() > 0, weights, success)
         slot = jnp.arange(self.history_size) == context.nit % self.history_size
         return jnp.where(slot, lehmer_mean(used, weights, otherwise=0.5), history)  # (10), (11)

@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxcirc.algorithms.circulatory.lf_acsa import LFACSA
 from jaxcirc.operators.differential import binomial_crossover
-from jaxcirc.operators.elementary import sigmoid
+from jaxcirc.operators.elementary import quotient, root, sigmoid
 from jaxcirc.operators.population import population_mean
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
 from jaxcirc.protocol.greedy import greedy
@@ -45,8 +45,9 @@ class LFACSAInvariant(LFACSA):
     def _stimulation(self, x: Array, ea: float, es: float, swarm: Swarm, context: Context) -> Array:
         leader, side = swarm.memory["leader"], context.widths
         # In shares of the box, the squares cannot overflow.
-        spread = side * jnp.std((swarm.population - leader) / jnp.where(side > 0, side, 1), axis=0)
-        distance = jnp.abs(x - leader) / jnp.where(spread > 0, spread, 1)
+        shares = (swarm.population - leader) / jnp.where(side > 0, side, 1)
+        spread = side * root(shares.var(axis=0))
+        distance = quotient(jnp.abs(x - leader), jnp.where(spread > 0, spread, 1))
         return swarm.memory["size"] * spread * sigmoid(ea * (distance - es))
 
     def _neural(self, x: Array, swarm: Swarm, context: Context, random: Random) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.operators.population import forward_only
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
 
@@ -64,7 +65,7 @@ class Relay(Algorithm):
             swarm = tree_where(
                 turn.number % len(legs) == index, _back(index, swarm, prepared), swarm
             )
-        return swarm
+        return forward_only(swarm, "has line searches")
 
     def phases(self) -> list[Phase]:
         return [self._phase(index, leg) for index, leg in enumerate(self.legs())]
@@ -94,9 +95,10 @@ class Relay(Algorithm):
             return _back(index, swarm, phase.accept(own, trial, seen))
 
         def repeats(swarm: Swarm, context: Context) -> Array:
-            return self._runs(index, swarm.memory, context) & (context.repetition < leg.rounds)
+            return self._runs(index, swarm.memory, context)
 
-        return dataclasses.replace(phase, propose=propose, accept=accept, repeat_while=repeats)
+        own: dict[str, Any] = {"propose": propose, "accept": accept, "repeat_while": repeats}
+        return dataclasses.replace(phase, most_rounds=leg.rounds, **own)
 
 
 def _own_view(index: int, swarm: Swarm, context: Context) -> tuple[Swarm, Context]:

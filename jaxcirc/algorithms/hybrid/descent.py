@@ -31,7 +31,15 @@ class Walk(NamedTuple):
 
 
 class GradientDescent(LocalSearch):
-    """A local search of up to `steps` optax steps, line-search trials included."""
+    """A local search of up to `steps` optax steps, line-search trials included.
+
+    >>> import optax
+    >>> descent = jc.algorithms.GradientDescent(optimizer=optax.sgd(0.5), steps=5)
+    >>> lfo = jc.algorithms.get("lfo_mls", local_search=descent)
+    >>> result = jc.minimize(lambda x: x @ x, [(-5, 5)] * 10, algorithm=lfo, budget=20)
+    >>> round(float(result.fun), 6)  # one such step solves a sphere
+    0.0
+    """
 
     name = "gradient_descent"
     gradients = True

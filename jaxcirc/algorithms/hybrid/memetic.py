@@ -36,7 +36,9 @@ class Hybrid(WithRefinement):
         return Refining(members, walks._replace(ended=swarm.fitness[members] == jnp.inf))
 
     def _refinement(self) -> Phase:
-        return Phase(self._propose, self._accept, self._refines, gradients=True)
+        return Phase(
+            self._propose, self._accept, self._refines, gradients=True, most_rounds=self.steps + 1
+        )
 
     def _refines(self, swarm: Swarm, context: Context) -> Array:
         finished = self._descent(self.steps, context).finished(swarm.memory.own.walks).all()
@@ -68,6 +70,12 @@ def hybrid(
         steps: The most steps in one refinement. Each costs a gradient, as does the start.
         every: Generations from one refinement to the next.
         top: How many members are refined. Each moves to the best point of its descent.
+
+    >>> import optax
+    >>> mixed = jc.hybrid("de", optax.sgd(0.5), every=1)  # one such step solves a sphere
+    >>> result = jc.minimize(lambda x: x @ x, [(-5, 5)] * 10, algorithm=mixed, budget=200)
+    >>> round(float(result.fun), 6)
+    0.0
     """
     inner = as_algorithm(algorithm)
     return Hybrid(algorithm=inner, optimizer=optimizer, steps=steps, every=every, top=top)

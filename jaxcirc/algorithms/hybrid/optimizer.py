@@ -3,11 +3,12 @@
 import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.common.text import short_repr
+from jaxcirc.operators.population import forward_only
+from jaxcirc.operators.trees import with_typed_keys, without_typed_keys
 from jaxcirc.runtime.libraries import optax_chain
 
 
@@ -16,7 +17,7 @@ class Optimizer:
     transformation: Any
 
     def init(self, x: Array) -> Any:
-        return jax.tree.map(_unwrap_key, self.transformation.init(x))
+        return without_typed_keys(self.transformation.init(x))
 
     def step(self, state: Any, x: Array, value: Array, gradient: Array) -> tuple[Array, Any, bool]:
         """Return the step, the next state, and whether the optimizer expects a line search.
@@ -33,9 +34,11 @@ class Optimizer:
             return value + lax.stop_gradient(jnp.sum(gradient * (point - x)))
 
         update = optax.with_extra_args_support(self.transformation).update
-        state = jax.tree.map(_wrap_key, state, self.transformation.init(x))
+        state = with_typed_keys(state)
         step, state = update(gradient, state, x, value=value, grad=gradient, value_fn=stand_in)
-        return step.astype(x.dtype), jax.tree.map(_unwrap_key, state), bool(searched)
+        if searched:
+            step, state = forward_only((step, state), "has a line search")
+        return step.astype(x.dtype), without_typed_keys(state), bool(searched)
 
     def __str__(self) -> str:
         names = [name for name, _ in optax_chain(self.transformation.update) if name != "identity"]
@@ -55,18 +58,3 @@ def as_optimizer(argument: str, given: Any) -> Optimizer:
             f"got {short_repr(given)}"
         )
     return Optimizer(given)
-
-
-def _is_typed_key(leaf: Any) -> bool:
-    return jnp.issubdtype(jnp.asarray(leaf).dtype, jax.dtypes.prng_key)
-
-
-def _unwrap_key(leaf: Any) -> Array:
-    """Unwrap a typed key, since the engine's state holds only what NumPy can."""
-    return jax.random.key_data(leaf) if _is_typed_key(leaf) else leaf
-
-
-def _wrap_key(leaf: Array, like: Any) -> Array:
-    if not _is_typed_key(like):
-        return leaf
-    return jax.random.wrap_key_data(leaf, impl=jax.random.key_impl(like))

@@ -11,7 +11,8 @@ from jaxcirc.algorithms.hybrid.descent import GradientDescent
 from jaxcirc.algorithms.hybrid.optimizer import as_optimizer
 from jaxcirc.algorithms.local_search import LocalSearch
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
-from jaxcirc.protocol.algorithm import initial_pop_size
+from jaxcirc.protocol.algorithm import HasMean, initial_pop_size, mean_of
+from jaxcirc.protocol.greedy import most_rounds
 
 
 class Memory(NamedTuple):
@@ -23,7 +24,7 @@ def inner_swarm(swarm: Swarm) -> Swarm:
     return swarm.replace(memory=swarm.memory.inner)
 
 
-class WithRefinement(Algorithm):
+class WithRefinement(Algorithm, HasMean):
     """A wrapper that runs `algorithm`'s phases on their own memory, and then `_refinement`."""
 
     pop_size: ClassVar[None] = None  # type: ignore[misc]
@@ -53,6 +54,9 @@ class WithRefinement(Algorithm):
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         new = self.algorithm.prepare(inner_swarm(swarm), self._inner_context(context), random)
         return new.replace(memory=Memory(new.memory, swarm.memory.own))
+
+    def mean_point(self, swarm: Swarm, context: Context) -> Array | None:
+        return mean_of(self.algorithm, inner_swarm(swarm), context)
 
     def phases(self) -> list[Phase]:
         return [*map(self._wrap_phase, self.algorithm.phases()), self._refinement()]
@@ -84,4 +88,10 @@ class WithRefinement(Algorithm):
             return phase.repeat_while(inner_swarm(swarm), self._inner_context(context))
 
         repeats = None if phase.repeat_while is None else repeat_while
-        return dataclasses.replace(phase, propose=propose, accept=accept, repeat_while=repeats)
+        return dataclasses.replace(
+            phase,
+            propose=propose,
+            accept=accept,
+            repeat_while=repeats,
+            most_rounds=most_rounds(phase),
+        )

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcirc.algorithms.hybrid.descent import as_local_search
 from jaxcirc.algorithms.local_search import AdaptiveStep, LocalSearch
 from jaxcirc.operators.levy import flight_lengths
+from jaxcirc.operators.population import repeat
 from jaxcirc.protocol import Algorithm, Context, Random, parameter
 
 _MAX_DRAWS = 100  # in a corner of many dimensions, almost no direction leads inward
@@ -36,8 +37,11 @@ class RandomWalk(Algorithm):
             points, draws = carry
             return jnp.where(outside(points), draw(random.fork(draws)), points), draws + 1
 
+        def unfinished(carry: tuple[Array, Array]) -> Array:
+            return outside(carry[0]).any() & (carry[1] < _MAX_DRAWS)
+
         first = (draw(random), jnp.int32(1))
-        return lax.while_loop(lambda c: outside(c[0]).any() & (c[1] < _MAX_DRAWS), redraw, first)[0]
+        return repeat(unfinished, redraw, first, _MAX_DRAWS)[0]
 
 
 class LevyFlight(RandomWalk):

@@ -36,8 +36,10 @@ class LFOSA(LFOMLS, SA):
 
         gradients = self.local_search.gradients
         return [
-            Phase(self._propose_search, self._accept_search, once_if(annealing=False), gradients),
-            Phase(self._propose_annealing, self._accept_annealing, once_if(annealing=True)),
+            Phase(
+                self._propose_search, self._accept_search, once_if(False), gradients, most_rounds=1
+            ),
+            Phase(self._propose_annealing, self._accept_annealing, once_if(True), most_rounds=1),
         ]
 
     def _cooling(self, context: Context) -> Array:

@@ -1,1 +1,1 @@
-"""Optimizers from other packages, which call the function themselves and run only in sweeps."""
+"""Optimizers from elsewhere: pure strategies, and those that call the function themselves."""

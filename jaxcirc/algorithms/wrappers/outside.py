@@ -3,28 +3,26 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
+from jaxcirc.algorithms.wrappers.wrapped import Wrapped, checked_name
 from jaxcirc.common.text import short_repr
 from jaxcirc.protocol import Algorithm, parameter
 
 TIMEOUT = 60.0
 
 
-class Outside(Algorithm):
-    """`optimizer(fun, bounds, budget, seed, **options)`. `package` is where it comes from."""
+class Outside(Wrapped):
+    """`optimizer(fun, bounds, budget, seed, **options)`."""
 
-    title: str
     optimizer: Callable[..., Any]
     options: dict[str, Any]
     timeout: float = parameter(default=TIMEOUT, above=0)
-    package: str | None = None
 
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.title
+    def described(self) -> dict[str, Any]:
+        return dict(sorted(self.options.items()))
 
-    def with_options(self, given: dict[str, Any]) -> "Outside":
+    def with_options(self, given: dict[str, Any]) -> Self:
         options = self.options | given
         timeout = options.pop("timeout", self.timeout)
         try:
@@ -55,11 +53,16 @@ def outside(
     `bounds` has a row `(low, high)` for each variable. `fun` takes a point, or rows of points. It
     keeps the best one, and ends the run when the budget is spent. A run fails if the optimizer
     raises an error, or does not call `fun` for `timeout` seconds.
+
+    >>> @jc.algorithms.outside
+    ... def centre(fun, bounds, budget, seed):
+    ...     fun(bounds.mean(axis=1))
+    >>> results = jc.sweep(centre, "classic/himmelblau", seeds=1, progress=False)
+    >>> results.fun.item(), results.nfev.item()  # 11² + 7² at the origin
+    (170.0, 1)
     """
     if not callable(optimizer):
         raise TypeError(f"optimizer must be a function, got {short_repr(optimizer)}")
-    if name is not None and not (isinstance(name, str) and name.strip()):
-        raise TypeError(f"name must be a non-empty string, got {short_repr(name)}")
-    title = name or getattr(optimizer, "__name__", type(optimizer).__name__).strip("<>")
+    title = checked_name(name, getattr(optimizer, "__name__", type(optimizer).__name__).strip("<>"))
     wrapped = Outside(title=title, optimizer=optimizer, options={}, timeout=timeout)
     return wrapped.with_options(options)

@@ -134,7 +134,7 @@ def missing_package(family: str) -> str | None:
 
 def from_package(name: str, options: dict[str, Any]) -> Outside:
     """The optimizer `package/name`."""
-    family = one_of("package of outside optimizers", name.partition("/")[0], PACKAGES)
+    family = one_of("package of outside optimizers", name.partition("/")[0], [*PACKAGES, "evosax"])
     if lack := missing_package(family):
         raise ValueError(f"{name} cannot run, as {lack}")
     package = PACKAGES[family]

@@ -95,6 +95,10 @@ def audit(
     """Run variants of four functions, and measure what the algorithm gains from each bias.
 
     `budget` defaults to 1,000 × dim. Print the result, or call its `plot`.
+
+    >>> audit = jc.analysis.audit("gwo", dim=2, seeds=3, budget=1_000, progress=False)
+    >>> audit.table.leans.to_dict()
+    {'origin': True, 'centre': False, 'axes': False}
     """
     dim = whole_number("dim", dim, at_least=2)
     seeds = whole_number("seeds", seeds, at_least=3)  # with fewer, no gain could be significant

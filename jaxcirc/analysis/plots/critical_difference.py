@@ -18,7 +18,13 @@ def cliques(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
 
 
 def plot_critical_difference(data: Data, *, by: str = "mean", alpha: float = 0.05) -> Figure:
-    """Plot mean ranks. A bar joins algorithms that Nemenyi's test cannot tell apart."""
+    """Plot mean ranks. A bar joins algorithms that Nemenyi's test cannot tell apart.
+
+    >>> runs = pd.DataFrame({"algorithm": list("abcabc"), "problem": list("fffggg"), "seed": 0})
+    >>> figure = jc.analysis.plot_critical_difference(runs.assign(fun=[1, 2, 3, 1, 3, 2]))
+    >>> [label.get_text() for label in figure.axes[0].texts]
+    ['a (1.00)', 'b (2.50)', 'c (2.50)']
+    """
     test = friedman(data, by=by, alpha=alpha)
     ranks, count = test.mean_ranks.tolist(), len(test.mean_ranks)
     groups, half = cliques(ranks, test.critical_difference), -(-count // 2)

@@ -88,6 +88,11 @@ def plot_convergence(
     """The best error so far, against "evaluations" or "seconds".
 
     `line` is the runs' "median" or "mean", in a band between two quantiles, or all the "runs".
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> figure = jc.analysis.plot_convergence(results)
+    >>> figure.axes[0].lines[0].get_xydata()[-1].tolist()  # errors below 1e-8 are drawn at 10⁻⁸
+    [5000.0, -8.0]
     """
     runs, ends = runs_of(data), real_array("band", band)
     if ends.shape != (2,) or not 0 <= ends[0] <= ends[1] <= 1:
@@ -131,7 +136,13 @@ def plot_convergence(
 
 
 def plot_boxes(data: Data, *, problems: str | Iterable[str] | None = None) -> Figure:
-    """Box plots of the final errors. Whiskers span all the runs that have a finite one."""
+    """Box plots of the final errors. Whiskers span all the runs that have a finite one.
+
+    >>> runs = pd.DataFrame({"seed": range(3), "fun": [0.01, 1, 1000]})
+    >>> figure = jc.analysis.plot_boxes(runs.assign(algorithm="a", problem="classic/leon"))
+    >>> figure.axes[0].lines[0].get_xdata().round(3).tolist()  # the whiskers, as powers of 10
+    [-2.0, 3.0]
+    """
     runs = runs_of(data)
     chosen, count = _select_problems(runs, problems), len(runs.algorithms)
     figure, axes = panels(_titles(runs, chosen), height=0.9 + 0.22 * count, sharey=True)
@@ -171,6 +182,11 @@ def plot_ecdf(data: Data, *, targets: Any = None) -> Figure:
     """The share of problems, runs and targets that are reached, against evaluations / dim.
 
     `targets` are errors; by default 51 of them from 100 down to 1e-8.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> figure = jc.analysis.plot_ecdf(results, targets=[0.01, -1])  # no error reaches -1
+    >>> figure.axes[0].lines[0].get_xydata()[-1].tolist()
+    [2500.0, 0.5]
     """
     runs = runs_of(data)
     levels = _TARGETS if targets is None else real_array("targets", targets).ravel()

@@ -24,6 +24,10 @@ def plot_surface(problem: str | Problem) -> Figure:
     """A problem's values over its first two free variables.
 
     The others stay at a known minimum, or else in the middle of the box.
+
+    >>> figure = jc.analysis.plot_surface(jc.Problem(jnp.sum, [(0, 1), (2, 4)]))
+    >>> figure.axes[0].zz_dataLim.intervalx.round(3).tolist()  # the lowest and highest value
+    [2.0, 5.0]
     """
     problem = as_problem(problem)
     x, y, values, (first, second) = landscape(problem, seed=0)
@@ -41,7 +45,16 @@ def plot_surface(problem: str | Problem) -> Figure:
 
 
 def plot_beam_pattern(data: Data) -> Figure:
-    """The beam of each algorithm's best run on `engineering/beamforming`."""
+    """The beam of each algorithm's best run on `engineering/beamforming`.
+
+    >>> results = jc.sweep("de", "engineering/beamforming", seeds=3, budget=500, progress=False)
+    >>> figure = jc.analysis.plot_beam_pattern(results)
+    >>> degrees, decibels = figure.axes[0].lines[0].get_data()
+    >>> bool(np.isclose(decibels[abs(degrees) >= 30].max(), results.fun.min(), atol=0.1))
+    True
+
+    The highest sidelobe in the picture is the best run's value.
+    """
     runs = runs_of(data)
     best: dict[tuple[str, str], tuple[float, Any]] = {}
     for sweep in runs.sweeps:
@@ -67,7 +80,12 @@ def plot_beam_pattern(data: Data) -> Figure:
 
 
 def plot_levy_walk(*, beta: float = 1.5, steps: int = 1_000, seed: int = 0) -> Figure:
-    """A walk in the plane with the jumps of the Lévy-flight algorithms, uncapped."""
+    """A walk in the plane with the jumps of the Lévy-flight algorithms, uncapped.
+
+    >>> walk = jc.analysis.plot_levy_walk(steps=100).axes[0].lines[0].get_xydata()
+    >>> walk[0].tolist(), len(np.unique(walk, axis=0))  # the start, and 100 more places
+    ([0.0, 0.0], 101)
+    """
     beta, steps = positive("beta", beta), whole_number("steps", steps, 1, 10**7)
     words = seed_words(whole_number("seed", seed, 0, MAX_SEED))
     random = Random(jax.numpy.asarray(words), default_dtype())

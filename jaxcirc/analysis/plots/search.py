@@ -83,6 +83,11 @@ def plot_search(
     """The landscape of a 2-D problem, with a run's populations and the path of its best point.
 
     A problem with `host=True` is called 14,400 more times for the landscape.
+
+    >>> figure = jc.analysis.plot_search("de", "classic/leon", budget=5_000)
+    >>> path = figure.axes[0].lines[0]
+    >>> path.get_label(), path.get_xydata()[-1].round(2).tolist()
+    ('best so far', [1.0, 1.0])
     """
     problem = as_problem(problem)
     if problem.dim != 2 or (problem.lower == problem.upper).any():
@@ -123,6 +128,10 @@ def plot_exploration(
 
     Exploration is the members' mean distance from their median, over the coordinates, as a share
     of its peak. Exploitation is the rest.
+
+    >>> figure = jc.analysis.plot_exploration("de", "classic/leon", budget=5_000)
+    >>> [round(line.get_ydata()[-1]) for line in figure.axes[0].lines]  # the members have met
+    [0, 100]
     """
     problem = as_problem(problem)
     trace = record_search(algorithm, problem, budget, seed)

@@ -152,7 +152,9 @@ def runs_of(data: Data) -> Runs:
         if errors is None:
             unknown.append(label)
             errors = rows.fun - level
-        rows = rows.assign(error=errors.mask(errors.abs() < NEGLIGIBLE, 0))
+        # How far below its target a run has ended is chance, and another run might have gone on.
+        stop = np.nan if label in unknown else rows.target_error.max()
+        rows = rows.assign(error=errors.mask((errors.abs() < NEGLIGIBLE) | (errors <= stop), 0))
         if rows.violation.notna().any():
             constrained.append(label)
             failed = (rows.fun == np.inf) & ~(rows.violation > 0)
@@ -163,8 +165,10 @@ def runs_of(data: Data) -> Runs:
             columns = [own[column].to_numpy() for column in _SAMPLED]
             history = _history(sweeps, str(algorithm), name, dim, level)
             samples[str(algorithm), label] = Sample._make([*columns, *history])
-        if (spent := rows.groupby("algorithm").nfev.max()).nunique() > 1:
-            span = f"from {spent.min():,.0f} to {spent.max():,.0f}"
+        # An algorithm that solved the problem in every run may have stopped before its budget.
+        spent, unsolved = rows.groupby("algorithm").nfev.max(), rows.algorithm[rows.error > 0]
+        if (least := (spent if label in unknown else spent[unsolved.unique()]).min()) < spent.max():
+            span = f"from {least:,.0f} to {spent.max():,.0f}"
             notes.append(f"The budgets on {label} differ, {span} evaluations.")
     shared = [p for p in dims if all((a, p) in samples for a in algorithms)]
     if not shared:
@@ -259,6 +263,8 @@ def _notes(runs: Runs, frame: pd.DataFrame) -> list[str]:
         f"{GRADIENT_COST} evaluations. {join_names(black_box)} did not.": sloped and black_box,
         f"The comparisons leave out {join_names(left_out)}, for want of runs by "
         f"{join_names(lacking)}.": lacking,
+        f"Runs stopped at an error of {frame.target_error.max():g}, so smaller errors count as 0, "
+        "and curves say nothing below it.": frame.target_error.max() > NEGLIGIBLE,
         f"{unfinished} runs are missing, as their sweep did not finish.": unfinished,
         f"The number of runs varies from {min(sizes)} to {max(sizes)}.": min(sizes) < max(sizes),
         f"With only {min(sizes)} runs, tests on a single problem can show little.": min(sizes) < 5,

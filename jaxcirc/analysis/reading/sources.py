@@ -17,7 +17,7 @@ from jaxcirc.problems.catalog import ENTRIES
 
 Source = Results | pd.DataFrame | str | os.PathLike[str]
 _RUN = ["algorithm", "problem", "dim", "seed"]
-_EXTRAS = ["seconds", "clipped", "failure"]  # only a sweep has them
+_EXTRAS = ["seconds", "clipped", "failure", "target_error"]  # only a sweep has them
 
 
 def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Results]]:
@@ -26,7 +26,8 @@ def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Re
     for name, source in _open_sources(data):
         if isinstance(source, Results):
             sweeps.append(source)
-            extras = {field: getattr(source, field)[source.finished] for field in _EXTRAS}
+            extras = {field: getattr(source, field)[source.finished] for field in _EXTRAS[:-1]}
+            extras["target_error"] = source.manifest.get("target_error")
             frames.append(source.to_frame().assign(place=name, foreign=False, **extras))
         else:
             frames.append(source.drop(columns=_EXTRAS, errors="ignore").assign(foreign=True))
@@ -34,7 +35,9 @@ def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Re
         raise ValueError("there is no finished run to analyse")
     columns = [*_RUN, "fun", "error", "nfev", "violation", *_EXTRAS, "place", "foreign", "imported"]
     frame = pd.concat([one.reindex(columns=columns).astype(object) for one in frames])
-    numbers = dict.fromkeys(["fun", "error", "nfev", "violation", "seconds", "clipped"], float)
+    numbers = dict.fromkeys(
+        ["fun", "error", "nfev", "violation", "seconds", "clipped", "target_error"], float
+    )
     frame = frame.astype({**numbers, "foreign": bool})
     frame = frame.reset_index(drop=True)
     frame["problem"] = _canonical_names(frame)

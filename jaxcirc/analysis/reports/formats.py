@@ -51,6 +51,12 @@ def format_table(table: pd.DataFrame, style: str = "text", *, digits: int = 4) -
     """A table of this package as "text", "markdown", "latex", "csv" or "html".
 
     Numbers have `digits` significant digits, but all of theirs in CSV. LaTeX needs booktabs.
+
+    >>> table = pd.DataFrame({"de": [1 / 3], "pso": [2 / 3]}, pd.Index(["f"], name="problem"))
+    >>> print(jc.analysis.format_table(table, "markdown", digits=2), end="")
+    | problem | de | pso |
+    | --- | ---: | ---: |
+    | f | 0.33 | 0.67 |
     """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame, got {short_repr(table)}")

@@ -22,6 +22,11 @@ def export_ioh(data: Source | list[Source], out: str | os.PathLike[str]) -> Path
     """Write the histories of one or more sweeps into a new folder, and return its path.
 
     They are errors where the minimum is known, and values elsewhere. A seed is an instance.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> folder = jc.analysis.export_ioh(results, "ioh")
+    >>> sorted(path.name for path in folder.rglob("*.*"))
+    ['IOHprofiler_f1.json', 'IOHprofiler_f1_DIM2.dat']
     """
     folder, (frame, sweeps) = as_path("out", out, "folder"), join_sources(data)
     if frame.foreign.any():

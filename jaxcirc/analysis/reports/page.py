@@ -57,6 +57,11 @@ def report(
 
     The tables also go into the folder `<name>-tables` beside it, as LaTeX, Markdown and CSV.
     `control` is the algorithm that pairwise tests compare with the others; by default the best.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaaabbbb"), "fun": [1, 2, 3, 4, 5, 6, 7, 8]})
+    >>> page = jc.analysis.report(runs.assign(problem="f", seed=[0, 1, 2, 3] * 2))
+    >>> page.name, pd.read_csv("report-tables/summary.csv").to_numpy()[0].tolist()
+    ('report.html', ['f', 'best', 1.0, 5.0])
     """
     path = page_path(out)
     write_page(path, [section_of(runs_of(data), control, alpha)])

@@ -33,6 +33,11 @@ def friedman(data: Data, *, by: str = "mean", alpha: float = 0.05) -> Friedman:
     """Friedman's test, corrected for ties, of the algorithms' ranks across the problems.
 
     `by` ranks them by their "mean", "median" or "best" error.
+
+    >>> runs = pd.DataFrame({"algorithm": list("abc") * 4, "problem": list("fffggghhhiii")})
+    >>> test = jc.analysis.friedman(runs.assign(seed=0, fun=[10, 30, 20] * 4))
+    >>> test.mean_ranks.to_dict(), round(test.statistic, 3), round(test.p, 3)  # p is e⁻⁴
+    ({'a': 1.0, 'c': 2.0, 'b': 3.0}, 8.0, 0.018)
     """
     alpha = check_alpha(alpha)
     ranks = runs_of(data).ranks(by)
@@ -63,7 +68,13 @@ def _outcome(p: float, alpha: float) -> str:
 
 
 def kruskal(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
-    """The Kruskal–Wallis test on each problem, with Holm's correction over the problems."""
+    """The Kruskal–Wallis test on each problem, with Holm's correction over the problems.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaabbbccc"), "fun": [1, 2, 3, 4, 5, 6, 7, 8, 9]})
+    >>> table = jc.analysis.kruskal(runs.assign(problem="f", seed=[0, 1, 2] * 3))
+    >>> table.loc["f", ["H", "p"]].astype(float).round(3).to_dict()  # p is exp(−H / 2)
+    {'H': 7.2, 'p': 0.027}
+    """
     alpha, runs, rows = check_alpha(alpha), runs_of(data), []
     for problem in runs.problems:
         ranks = runs.run_ranks(problem, runs.algorithms)
@@ -84,6 +95,15 @@ def dunn(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
     """Dunn's test of each pair on each problem, with Holm's correction over a problem's pairs.
 
     A pair is `significant` only on a problem where `kruskal` finds that the algorithms differ.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaabbbccc"), "fun": [1, 2, 3, 4, 5, 6, 7, 8, 9]})
+    >>> table = jc.analysis.dunn(runs.assign(problem="f", seed=[0, 1, 2] * 3))
+    >>> table.loc["f", ["z", "significant"]].round(2)  # z is the gap in mean rank over √5
+                     z  significant
+    ahead behind
+    a     b       1.34        False
+          c       2.68         True
+    b     c       1.34        False
     """
     alpha, runs, rows = check_alpha(alpha), runs_of(data), []
     differ = kruskal(runs, alpha=alpha).p_holm < alpha
@@ -110,7 +130,15 @@ def dunn(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
 
 
 def shapiro(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
-    """The Shapiro–Wilk test of normality, for each algorithm's errors on each problem."""
+    """The Shapiro–Wilk test of normality, for each algorithm's errors on each problem.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaabbb"), "fun": [1, 2, 3, 1, 1, 9]})
+    >>> jc.analysis.shapiro(runs.assign(problem="f", seed=[0, 1, 2] * 2))[["W", "outcome"]].round(2)
+                          W        outcome
+    problem algorithm
+    f       a          1.00  may be normal
+            b          0.75     not normal
+    """
     alpha, runs, rows = check_alpha(alpha), runs_of(data), {}
     for problem, algorithm in itertools.product(runs.problems, runs.algorithms):
         sample = runs.samples[algorithm, problem].score

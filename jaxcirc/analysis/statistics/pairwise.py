@@ -49,6 +49,13 @@ def rank_sum(
     The control is by default the best algorithm. `sign` is + where it is significantly better, and
     `a12` is how often its run beats the rival's. Holm's correction is over a rival's problems;
     with `corrected=False`, signs follow the plain p-values, as in most papers.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaaabbbb"), "fun": [1, 2, 3, 4, 5, 6, 7, 8]})
+    >>> table = jc.analysis.rank_sum(runs.assign(problem="f", seed=[0, 1, 2, 3] * 2))
+    >>> table[["a12", "p", "sign"]].round(3)  # 2 of the 70 orders are so one-sided
+                           a12      p sign
+    control rival problem
+    a       b     f        1.0  0.029    +
     """
     alpha, runs = check_alpha(alpha), runs_of(data)
     control, rivals = _control_and_rivals(runs, control)
@@ -68,7 +75,15 @@ def rank_sum(
 def rank_sum_counts(
     data: Data, *, control: str | None = None, alpha: float = 0.05, corrected: bool = True
 ) -> pd.DataFrame:
-    """Count the problems where `rank_sum` finds the control better (+), alike (=) or worse (-)."""
+    """Count the problems where `rank_sum` finds the control better (+), alike (=) or worse (-).
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaaaabbbbb"), "seed": [0, 1, 2, 3, 4] * 2})
+    >>> won, tied = runs.assign(problem="f", fun=range(10)), runs.assign(problem="g", fun=1)
+    >>> jc.analysis.rank_sum_counts([won, tied])
+                   +  =  -   a12
+    control rival
+    a       b      1  1  0  0.75
+    """
     tests = rank_sum(data, control=control, alpha=alpha, corrected=corrected)
     counts = pd.DataFrame({sign: tests.sign == sign for sign in SIGNS}).assign(a12=tests.a12)
     by_rival = counts.groupby(["control", "rival"], sort=False)
@@ -129,6 +144,13 @@ def signed_rank(
 
     `over` pairs the mean errors of "problems", or the "runs" of equal problem and seed. `R+` sums
     the ranks of the control's wins. Ties are shared between both sums.
+
+    >>> ours = pd.DataFrame({"algorithm": "a", "problem": list("fghij"), "seed": 0, "fun": 5})
+    >>> theirs = ours.assign(algorithm="b", fun=[4, 7, 8, 9, 10])  # wins once, by the least
+    >>> jc.analysis.signed_rank([ours, theirs])[["R+", "R-", "p"]]  # p is 4 / 2⁵
+                     R+   R-      p
+    control rival
+    a       b      14.0  1.0  0.125
     """
 
     def test(leads: Any) -> tuple[float, ...]:
@@ -147,6 +169,13 @@ def sign_test(
     """The two-sided sign test, with Holm's correction over the rivals. Ties are left out.
 
     `over` is as for `signed_rank`; the ACSA paper pairs "runs".
+
+    >>> ours = pd.DataFrame({"algorithm": "a", "problem": list("fghij"), "seed": 0, "fun": 5})
+    >>> theirs = ours.assign(algorithm="b", fun=[6, 7, 8, 9, 5])
+    >>> jc.analysis.sign_test([ours, theirs])[["wins", "losses", "ties", "p"]]  # p is 2 / 2⁴
+                   wins  losses  ties      p
+    control rival
+    a       b         4       0     1  0.125
     """
 
     def test(leads: Any) -> tuple[float, ...]:

@@ -10,7 +10,11 @@ from jaxcirc.common.text import short_repr
 
 
 def holm(p_values: Any) -> Any:
-    """The p-values, adjusted by Holm's step-down method, in their order."""
+    """The p-values, adjusted by Holm's step-down method, in their order.
+
+    >>> jc.analysis.holm([0.04, 0.01, 0.03]).round(3).tolist()  # 3 × 0.01, then 2 × 0.03
+    [0.06, 0.03, 0.06]
+    """
     p = real_array("p_values", list(p_values))
     if p.ndim != 1 or not ((p >= 0) & (p <= 1)).all():
         raise ValueError(
@@ -25,6 +29,9 @@ def a12(first: Any, second: Any) -> float:
     """Vargha and Delaney's effect size: how often a run of `first` is lower than one of `second`.
 
     A tie counts half, so 0.5 is no effect. NaN is a failed run, and higher than all others.
+
+    >>> jc.analysis.a12([1, 3], [2, 4])  # lower in three of the four pairs
+    0.75
     """
     samples = [real_array("a sample", list(sample)).ravel() for sample in (first, second)]
     if not all(map(len, samples)):

@@ -29,6 +29,15 @@ def summary_table(data: Data, *, of: str = "error") -> pd.DataFrame:
 
     `of` is "error" or "fun". A problem without a known minimum always shows `fun`. One with failed
     or infeasible runs gains rows that count them, and they make the mean and the deviation +inf.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aaabbb"), "fun": [1, 2, 3, 0, 3, 6]})
+    >>> jc.analysis.summary_table(runs.assign(problem="f", seed=[0, 1, 2] * 2))
+    algorithm            a    b
+    problem statistic
+    f       best       1.0  0.0
+            mean       2.0  3.0
+            median     2.0  3.0
+            std        1.0  3.0
     """
     runs, rows = runs_of(data), {}
     one_of("of", of, ["error", "fun"])
@@ -46,7 +55,15 @@ def summary_table(data: Data, *, of: str = "error") -> pd.DataFrame:
 
 
 def feasibility_table(data: Data) -> pd.DataFrame:
-    """The share of feasible runs and the mean violation, on each constrained problem."""
+    """The share of feasible runs and the mean violation, on each constrained problem.
+
+    >>> runs = pd.DataFrame({"seed": range(4), "fun": 1, "violation": [0, 0, 0, 2]})
+    >>> jc.analysis.feasibility_table(runs.assign(algorithm="a", problem="f"))
+    algorithm             a
+    problem statistic
+    f       feasible   0.75
+            violation  0.50
+    """
     runs, rows = runs_of(data), {}
     for problem in runs.problems:
         if problem in runs.constrained:
@@ -57,13 +74,26 @@ def feasibility_table(data: Data) -> pd.DataFrame:
 
 
 def success_table(data: Data, *, tolerance: float = NEGLIGIBLE) -> pd.DataFrame:
-    """The share of runs within `tolerance` of the minimum, or of the best run if it is unknown."""
+    """The share of runs within `tolerance` of the minimum, or of the best run if it is unknown.
+
+    >>> runs = pd.DataFrame({"algorithm": "a", "problem": "classic/leon", "seed": range(4)})
+    >>> jc.analysis.success_table(runs.assign(fun=[0, 0.01, 0.05, 3]), tolerance=0.1)
+    algorithm        a
+    problem
+    classic/leon  0.75
+    """
     runs, tolerance = runs_of(data), positive("tolerance", tolerance, or_zero=True)
     return _by_problem(runs, lambda sample: np.mean(sample.error <= tolerance))
 
 
 def time_table(data: Data) -> pd.DataFrame:
-    """The mean seconds of a run, without compiling. Runs that were batched share their time."""
+    """The mean seconds of a run, without compiling. Runs that were batched share their time.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> seconds = jc.analysis.time_table(results).loc["classic/leon", "de"]
+    >>> round(results.seconds.sum() / seconds)  # the three runs
+    3
+    """
     table = _by_problem(runs_of(data), lambda sample: pd.Series(sample.seconds).mean())
     return table.dropna(how="all").dropna(axis="columns", how="all")
 
@@ -78,6 +108,14 @@ def normalized_table(data: Data) -> pd.DataFrame:
     """Best, mean and deviation, scaled from 0 for the lowest algorithm to 1 for the highest.
 
     This is the ACSA paper's table. Where all algorithms tie, all have 0.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aabbcc"), "fun": [0, 2, 1, 5, 4, 6]})
+    >>> jc.analysis.normalized_table(runs.assign(problem="f", seed=[0, 1] * 3)).round(2)
+    algorithm            a     b    c
+    problem statistic
+    f       best       0.0  0.25  1.0
+            mean       0.0  0.50  1.0
+            std        0.0  1.00  0.0
     """
     runs, rows = runs_of(data), {}
     for problem in runs.problems:
@@ -98,6 +136,14 @@ def rank_totals(data: Data) -> pd.DataFrame:
     """Sums over the problems of each algorithm's rank by its best run and by its mean.
 
     This is the BioHealing paper's table: equal values share the lowest of their ranks.
+
+    >>> runs = pd.DataFrame({"algorithm": list("aabb"), "seed": [0, 1, 0, 1]})
+    >>> f = runs.assign(problem="f", fun=[1, 2, 3, 4])
+    >>> jc.analysis.rank_totals([f, runs.assign(problem="g", fun=[1, 9, 3, 4])])
+               best  mean  overall  average  rank
+    algorithm
+    a             2     3        5     1.25     1
+    b             4     3        7     1.75     2
     """
     runs = runs_of(data)
     totals = {by: runs.ranks(by, "min").sum() for by in ("best", "mean")}

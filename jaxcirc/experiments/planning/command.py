@@ -22,6 +22,7 @@ def command_of(manifest: dict[str, Any]) -> str:
         "dim": ",".join(map(str, dims)),
         "seeds": _format_seeds(manifest["seeds"]),
         "budget": str(manifest["budget"] or ""),
+        "target-error": str(manifest.get("target_error", "")),
         "dtype": manifest["dtype"] if manifest["dtype"] != "float64" else "",
         "out": "runs/again",
     }
@@ -30,7 +31,7 @@ def command_of(manifest: dict[str, Any]) -> str:
 
 
 def _format_algorithm(entry: dict[str, Any]) -> str:
-    if entry.get("package"):
+    if entry.get("package") and "source" not in entry:
         spec = Spec(entry["name"], entry["parameters"]["options"])
     elif "source" in entry or entry["name"] not in REGISTRY:
         spec = Spec(entry.get("source") or UNKNOWN_SOURCE, {})

@@ -20,6 +20,7 @@ class Experiment:
     dim: Sequence[Any] = (None,)
     seeds: Any = 30
     budget: Any = None
+    target_error: Any = None
     dtype: Any = "float64"
     out: Any = None
     max_memory: Any = None
@@ -31,7 +32,8 @@ class Experiment:
         refuse_repeats("algorithms", labels, "drop one, or write label=name")
         problems = _problems_with_specs(self.problems, self.dim)
         labelled = dict(zip(labels, algorithms, strict=True))
-        plan = make_plan(labelled, [p for p, _ in problems], self.seeds, self.budget, self.dtype)
+        settings = self.seeds, self.budget, self.dtype, self.target_error
+        plan = make_plan(labelled, [p for p, _ in problems], *settings)
         return dataclasses.replace(
             plan,
             algorithm_sources=[_source(spec._replace(label=None)) for spec in self.algorithms],

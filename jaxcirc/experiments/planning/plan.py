@@ -9,11 +9,11 @@ import jax
 import numpy as np
 
 from jaxcirc.algorithms.registry import as_algorithm
-from jaxcirc.algorithms.wrappers.outside import Outside
-from jaxcirc.common.checks import dtype_name, whole_number
+from jaxcirc.algorithms.wrappers.wrapped import Wrapped
+from jaxcirc.common.checks import dtype_name, positive, whole_number
 from jaxcirc.common.keys import MAX_SEED, is_key
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine.task import checked_budget
+from jaxcirc.engine.task import Task, checked_budget, make_task, with_target_error
 from jaxcirc.model.problem import Problem, has_own_name
 from jaxcirc.problems import catalog
 from jaxcirc.protocol import Algorithm
@@ -30,11 +30,18 @@ class Plan:
     budgets: list[int]
     seeds: list[int]
     dtype: str
+    target_error: float | None
     algorithm_sources: list[str | None]
     problem_sources: list[str | None]
 
+    def task(self, algorithm: Algorithm, problem: int) -> Task:
+        task = make_task(algorithm, self.problems[problem], self.budgets[problem])
+        return with_target_error(task, self.problems[problem], self.target_error)
 
-def make_plan(algorithms: Any, problems: Any, seeds: Any, budget: Any, dtype: Any) -> Plan:
+
+def make_plan(
+    algorithms: Any, problems: Any, seeds: Any, budget: Any, dtype: Any, target_error: Any = None
+) -> Plan:
     chosen = [p for item in _nonempty_list("problems", problems) for p in _problems_from(item)]
     labelled = _by_label(algorithms)
     return Plan(
@@ -44,9 +51,18 @@ def make_plan(algorithms: Any, problems: Any, seeds: Any, budget: Any, dtype: An
         budgets=[checked_budget(budget, problem.dim) for problem in chosen],
         seeds=_seed_list(seeds),
         dtype=dtype_name(dtype),
+        target_error=_checked_target_error(target_error, chosen),
         algorithm_sources=[None] * len(labelled),
         problem_sources=[None] * len(chosen),
     )
+
+
+def _checked_target_error(error: Any, problems: list[Problem]) -> float | None:
+    if error is None:
+        return None
+    if all(problem.f_opt is None for problem in problems):
+        raise ValueError("target_error needs a known minimum, which no problem has; give f_opt")
+    return positive("target_error", error, or_zero=True)
 
 
 def _problems_from(item: Any) -> list[Problem]:
@@ -66,8 +82,8 @@ def label_of(algorithm: Algorithm) -> str:
 
 
 def _changed_parameters(item: Configurable, prefix: str) -> Iterator[str]:
-    if isinstance(item, Outside):
-        yield from (f"{name}={value}" for name, value in sorted(item.options.items()))
+    if isinstance(item, Wrapped):
+        yield from (f"{name}={value}" for name, value in item.described().items())
         return
     for field in dataclasses.fields(item):
         name, value = prefix + field.name, getattr(item, field.name)

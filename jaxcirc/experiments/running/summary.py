@@ -21,6 +21,9 @@ def summary(results: Results) -> str:
     lines = [f"Median error over {count} seed{'s' * (count > 1)}", text_table(rows)]
     if any(unknown):
         lines.append("* The minimum is unknown, so this row holds the median value.")
+    if (target := results.manifest.get("target_error")) is not None:
+        stopped = np.count_nonzero(results.error <= target)
+        lines.append(f"{stopped} of {results.fun.size} runs stopped at an error of {target:g}.")
     if results.constrained.any():
         lines += ["Feasible runs, and the median violation of the others", _feasibility(results)]
     infeasible = np.isfinite(results.violation) & ~results.feasible

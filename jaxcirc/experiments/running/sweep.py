@@ -19,7 +19,7 @@ from jaxcirc.engine.derivatives import uses_autodiff
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.stages import state_shapes
 from jaxcirc.engine.state import State, is_done, select_runs
-from jaxcirc.engine.task import Batch, Task, make_task
+from jaxcirc.engine.task import Batch, Task
 from jaxcirc.experiments.planning.plan import Plan, make_plan
 from jaxcirc.experiments.running import cluster
 from jaxcirc.experiments.running.outside import runs as outside
@@ -45,6 +45,7 @@ def sweep(
     *,
     seeds: int | Iterable[int] = 30,
     budget: int | None = None,
+    target_error: float | None = None,
     out: str | os.PathLike[str] | None = None,
     dtype: Any = "float64",
     progress: bool = True,
@@ -58,14 +59,23 @@ def sweep(
         problems: Problems, or the names of problems or suites.
         seeds: A count, which means 0 to count − 1, or the seeds themselves.
         budget: Objective evaluations per run. Default 10,000 × each problem's dimension.
+        target_error: End a run at the first evaluation whose error is at most this, which `nfev`
+            then names. A problem without a known minimum still gets its whole budget.
         out: A folder for the results, which are written as they finish. If it holds some
             of them, only the others are run. `load` reads it.
         dtype: "float64" or "float32", whatever JAX's own setting is.
         progress: Show a progress bar, and print a summary table at the end.
         max_memory: Bytes, or a size such as "4GB". By default, what the device has free.
         executor: A Dask `Client`, whose workers then make the runs.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> results.to_frame().drop(columns="error").round(4)
+      algorithm       problem  dim  seed  fun  nfev
+    0        de  classic/leon    2     0  0.0  5000
+    1        de  classic/leon    2     1  0.0  5000
+    2        de  classic/leon    2     2  0.0  5000
     """
-    plan = make_plan(algorithms, problems, seeds, budget, dtype)
+    plan = make_plan(algorithms, problems, seeds, budget, dtype, target_error)
     results = run_plan(plan, out, progress, max_memory, executor)
     if progress:
         print(summary(results))
@@ -114,8 +124,8 @@ def run_plan(
 def make_tasks(plan: Plan) -> Tasks:
     """Make the tasks of our own algorithms, which checks them without compiling."""
     return {
-        (a, p): make_task(algorithm, problem, plan.budgets[p])
-        for p, problem in enumerate(plan.problems)
+        (a, p): plan.task(algorithm, p)
+        for p in range(len(plan.problems))
         for a, algorithm in enumerate(plan.algorithms.values())
         if not isinstance(algorithm, Outside)
     }

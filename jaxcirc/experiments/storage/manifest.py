@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from jaxcirc.algorithms.registry import is_built_in
-from jaxcirc.algorithms.wrappers.outside import Outside
+from jaxcirc.algorithms.wrappers.wrapped import Wrapped
 from jaxcirc.common.files import to_json
 from jaxcirc.engine.history import checkpoints
 from jaxcirc.experiments.planning.plan import Plan
@@ -48,6 +48,7 @@ def make_manifest(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         ],
         "seeds": plan.seeds,
         "budget": plan.budgets[0] if len(set(plan.budgets)) == 1 else None,
+        **({} if plan.target_error is None else {"target_error": plan.target_error}),
         "dtype": plan.dtype,
         **environment,
     }
@@ -55,9 +56,8 @@ def make_manifest(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(algorithm: Algorithm) -> dict[str, Any]:
-    if isinstance(algorithm, Outside):
-        options = dict(sorted(algorithm.options.items()))
-        return {"parameters": {"options": options}, "package": algorithm.package}
+    if isinstance(algorithm, Wrapped):
+        return {"parameters": {"options": algorithm.described()}, "package": algorithm.package}
     return {"parameters": parameters_of(algorithm)}
 
 

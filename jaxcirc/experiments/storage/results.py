@@ -44,6 +44,10 @@ class Results:
 
     `seconds` is a run's time without compiling, or NaN. Of an outside optimizer, `clipped` counts
     the points outside the box, and `failure` says why a run failed.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> results.x.shape, results.x[0, 0, 2].round(2).tolist()  # the last seed's best point
+    ((1, 1, 3, 2), [1.0, 1.0])
     """
 
     def __init__(self, manifest: dict[str, Any], parts: Iterable[Part]) -> None:

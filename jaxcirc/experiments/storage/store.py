@@ -36,7 +36,13 @@ def write_runs(folder: Path, results: Results) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """The results that a sweep stored in a folder. It warns if the sweep did not finish."""
+    """The results that a sweep stored in a folder. It warns if the sweep did not finish.
+
+    >>> _ = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, out="runs", progress=False)
+    >>> results = jc.load("runs")
+    >>> results.algorithms, results.seeds, results.x[0, 0, 0].round(2).tolist()
+    (['de'], [0, 1, 2], [1.0, 1.0])
+    """
     folder = files.as_path("path", path, "folder")
     # Listed first, since a sweep that is under way extends the manifest before it adds parts.
     listed = part_files(folder)

@@ -76,3 +76,19 @@ def test_a_minimum_on_a_bound_is_reached():
 
     result = jc.minimize(slope, [(0, 1)] * 3, algorithm="cma_es", budget=2000)
     assert_allclose(result.x, [0, 1, 0.99], atol=1e-6)
+
+
+def test_the_mean_starts_at_x0_although_a_uniform_point_is_better(tmp_path):
+    def wells(x):
+        return np.minimum(50 * ((x - 2) ** 2).sum(-1), 5 + 0.01 * ((x + 3) ** 2).sum(-1))
+
+    narrow = jc.algorithms.get("cma_es", sigma=0.005)
+    search = jc.AskTell(narrow, [(-5, 5)] * 4, 1_000, x0=np.full(4, 2.2))
+    search.save(tmp_path / "before the first values.npz")
+    search = jc.AskTell.load(tmp_path / "before the first values.npz")
+    first = wells(search.ask())
+    assert first.argmin() > 0
+    search.tell(first)
+    while not search.done:
+        search.tell(wells(search.ask()))
+    assert search.result().fun < 1e-6

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import reference_problem
+from helpers import hasty_jit, reference_problem
 from numpy.testing import assert_allclose
 from scripted import Scripted, context_for, play, swarm_for
 
@@ -234,11 +234,11 @@ class TestSwitches:
         init, step = jc.bind(
             jc.algorithms.get("bho", pop_size=10, **settings), reference_problem("rastrigin"), 2000
         )
-        key = jax.random.key(0)
-        state = init(key)
-        while not state.done:
-            state = step(state, key)
-        return state.population
+
+        def run(key):
+            return jax.lax.while_loop(lambda s: ~s.done, lambda s: step(s, key), init(key))
+
+        return hasty_jit(lambda key: run(key).population)(jax.random.key(0))
 
     @pytest.mark.parametrize("switch", SWITCHES)
     def test_each_changes_the_run(self, switch):

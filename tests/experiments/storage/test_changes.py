@@ -167,7 +167,7 @@ def test_runs_of_an_earlier_auto_are_read_but_not_extended(tmp_path):
     assert "revision" not in again.manifest["algorithms"][0]
     with pytest.raises(ValueError, match="auto ran as revision 1, and is now revision 2"):
         sweep("auto", problem, tmp_path, seeds=3)
-    assert sweep({"new auto": "auto"}, problem, tmp_path, seeds=3).finished.all()
+    assert sweep({"new auto": "auto"}, problem, tmp_path).finished.all()
 
 
 def test_a_report_says_who_used_gradients(tmp_path):

@@ -12,9 +12,9 @@ from jaxcirc.operators.elementary import log
 from jaxcirc.operators.population import (
     best_of,
     invert_permutation,
+    joined,
     merge_into,
     ranks,
-    row_of_either,
     rows_at,
     running_count,
 )
@@ -113,9 +113,8 @@ class LSRTDE(Shrinking, IgnoresDroppedRows):
     ) -> tuple[Array, Array]:
         """The trial points, and which of their coordinates are the mutants'."""
         parents, f, cr, *donors = mutation
-        front, top = swarm.population, swarm.memory.top[0]
-        x = rows_at(front, parents)
-        goal, plus, minus = (row_of_either(front, len(front), top, own) for own in donors)
+        x, both = rows_at(swarm.population, parents), joined(swarm.population, swarm.memory.top[0])
+        goal, plus, minus = (rows_at(both, own) for own in donors)
         mutants = x + f[:, None] * (goal - x + plus - minus)
         crossed = crossover_mask(random, x.shape, cr[:, None])
         return resample_outside(random, jnp.where(crossed, mutants, x), *context.box), crossed

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.baselines.differential.lsrtde import LSRTDE, Mutation
+from jaxcirc.operators.elementary import quotient
 from jaxcirc.operators.population import padded_sum, rows_at
 from jaxcirc.operators.success_history import cauchy_around, gains, lehmer_mean
 from jaxcirc.operators.trees import tree_where
@@ -91,7 +92,8 @@ class RDEx(LSRTDE):
         memory, (parents, share, f, ordered) = swarm.memory, trial.note
         weights = gains(rows_at(swarm.fitness, parents), trial.values)
         theirs, others = padded_sum(weights * ordered), padded_sum(weights * ~ordered)
-        rate = jnp.where((theirs > 0) & (others > 0), theirs / (theirs + others), self.ordered_rate)
+        their_share = quotient(theirs, theirs + others)
+        rate = jnp.where((theirs > 0) & (others > 0), their_share, self.ordered_rate)
         swarm = super()._accept(swarm, trial.replace(note=(parents, share)), context)
         written = (jnp.arange(self.history_size) == memory.slot) & (swarm.memory.success_rate > 0)
         fs = jnp.where(written, lehmer_mean(f, weights, otherwise=1), memory.fs)

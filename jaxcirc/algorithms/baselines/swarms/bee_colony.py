@@ -24,7 +24,7 @@ class ABC(Algorithm):
         return [
             Phase(self._propose_employed, self._accept_visits),
             Phase(self._propose_onlookers, self._accept_visits),
-            Phase(self._propose_scout, self._accept_scout, repeat_while=self._exhausted),
+            Phase(self._propose_scout, self._accept_scout, self._exhausted, most_rounds=1),
         ]
 
     def _visit(self, sources: Array, swarm: Swarm, random: Random) -> Proposal:

@@ -17,7 +17,7 @@ from jaxcirc.algorithms.wrappers.outside import Outside
 from jaxcirc.engine.history import History
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.state import State
-from jaxcirc.engine.task import Batch, Task, make_task
+from jaxcirc.engine.task import Batch, Task
 from jaxcirc.experiments.planning.own_files import pickled
 from jaxcirc.experiments.planning.plan import Plan
 from jaxcirc.experiments.running.outside.processes import Failure, Processes
@@ -27,7 +27,6 @@ from jaxcirc.experiments.running.parts import part_of
 from jaxcirc.experiments.storage import checkpoints
 from jaxcirc.experiments.storage.results import Part
 from jaxcirc.model.host_objective import HostObjective
-from jaxcirc.model.problem import Problem
 from jaxcirc.runtime import devices
 
 # The seeds that an algorithm lacks on a problem, in groups that must not share a batch.
@@ -46,7 +45,7 @@ class Job(NamedTuple):
 def make_jobs(plan: Plan, pending: Pending) -> list[Job]:
     @functools.cache
     def task_of(p: int) -> tuple[Task, bytes]:
-        task = _task(plan.problems[p], plan.budgets[p])
+        task = _task(plan, p)
         return task, _sendable(plan.names[p], jax.tree.flatten(task)[::-1])
 
     jobs = []
@@ -61,9 +60,9 @@ def make_jobs(plan: Plan, pending: Pending) -> list[Job]:
     return sorted(jobs, key=lambda job: job.problem)  # so that a process compiles each once
 
 
-def _task(problem: Problem, budget: int) -> Task:
+def _task(plan: Plan, problem: int) -> Task:
     """Only the algorithm of this task goes unused."""
-    task = make_task(RandomSearch(), problem, budget)
+    task = plan.task(RandomSearch(), problem)
     # An executor cannot be sent, and the runs are parallel already.
     return task.replace(objective=HostObjective(task.objective.call)) if task.traits.host else task
 

@@ -114,7 +114,6 @@ class Tally:
 
     def _count(self, rows: Any) -> Any:
         inside = np.fmin(np.fmax(rows, self._lower), self._upper)  # NaN becomes the lower bound
-        self._clipped += int(np.count_nonzero((inside != rows).any(axis=1)))
         points: Any = self.task.lower.repeat(len(rows), 0)
         points[:, self._free] = inside
         if self.task.coordinates is not None:
@@ -125,11 +124,15 @@ class Tally:
             scores: Any = np.fmin(self._scorer(points, noise), np.inf)  # NaN becomes +inf
         finally:
             self.is_evaluating = False
+        if self.task.optimum is not None and (met := self.task.meets_target(scores[None])).any():
+            scores = scores[: met.argmax() + 1]
+            self._budget = self.nfev + len(scores)
+        self._clipped += int(np.count_nonzero((inside != rows).any(axis=1)[: len(scores)]))
         for row in (scores < self._gains[-1][1]).nonzero()[0]:
             if scores[row] < self._gains[-1][1]:
                 self._gains.append((self.nfev + row + 1, scores[row]))
                 self._best_x = points[row]
-        self.nfev += len(rows)
+        self.nfev += len(scores)
         return scores
 
     def outcome(self) -> Outcome:

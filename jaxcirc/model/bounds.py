@@ -1,0 +1,96 @@
+"""The ways in which users write bounds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcirc.common.checks import real_array
+from jaxcirc.common.text import short_repr
+from jaxcirc.model.box import Box, layout_of
+from jaxcirc.model.layout import Layout, is_scalar, variables_of
+from jaxcirc.runtime.tracing import is_traced
+
+_REMEDY = "pass [(low, high), ...] with one finite pair per variable, or Box(lower, upper)"
+
+
+def as_box(bounds: Any, x0: Any = None) -> Box:
+    """A Box from a Box, `scipy.optimize.Bounds`, or `(low, high)` pairs in a list or a dict.
+
+    With `x0`, a pair of numbers stands for all that `x0` holds in its place.
+    """
+    if isinstance(bounds, Box):
+        box = bounds
+    elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        box = Box(bounds.lb, bounds.ub)
+    elif isinstance(bounds, Mapping) or (x0 is not None and _is_pair_of_numbers(bounds)):
+        box = Box(*_sides("bounds", bounds))
+    else:
+        box = Box(*_columns("bounds", bounds))
+    return box if x0 is None else _spread_over(box, x0)
+
+
+def _is_pair(node: Any) -> bool:
+    return type(node) in (list, tuple) and len(node) == 2
+
+
+def _is_pair_of_numbers(node: Any) -> bool:
+    return _is_pair(node) and all(map(is_scalar, node))
+
+
+def _columns(argument: str, rows: Any) -> tuple[Any, Any]:
+    try:
+        pairs = real_array(argument, list(rows) if isinstance(rows, zip) else rows)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}; {_REMEDY}") from None
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"{argument} has shape {pairs.shape}: {short_repr(rows)}; {_REMEDY}")
+    return pairs[:, 0], pairs[:, 1]
+
+
+def _sides(argument: str, node: Any) -> tuple[Any, Any]:
+    """Split an entry of a dict of bounds into its lower and its upper side."""
+    if isinstance(node, Mapping):
+        sides = {key: _sides(f"{argument}[{key!r}]", own) for key, own in node.items()}
+        return {key: own[0] for key, own in sides.items()}, {k: own[1] for k, own in sides.items()}
+    if node is None:
+        return None, None
+    if getattr(node, "shape", None) == (2,):
+        node = node[0], node[1]
+    if not _is_pair(node):
+        return _columns(argument, node)
+    low, high = (real_array(argument, side) for side in node)
+    if low.shape == high.shape == (2,):
+        if type(node) is list and all(type(side) is tuple for side in node):
+            return _columns(argument, node)
+        if type(node) is list or not all(hasattr(side, "shape") for side in node):
+            raise ValueError(
+                f"{argument} is {short_repr(node)}, which may be two pairs or two sides; write "
+                "[(low, high), (low, high)] or (np.array(lower), np.array(upper))"
+            )
+    return low, high
+
+
+def _spread_over(box: Box, x0: Any) -> Box:
+    """Repeat scalar bounds over their parts of `x0`. Any other mismatch is left to its check."""
+    layout, (leaves, structure) = layout_of(box), variables_of("x0", x0)
+    wanted = Layout(structure, tuple(leaf.shape for leaf in leaves))
+    if wanted == layout or not leaves:
+        return box
+    try:
+        parts = layout.structure.flatten_up_to(structure.unflatten(leaves))
+    except ValueError:
+        return box
+    shapes = [[leaf.shape for leaf in jax.tree.leaves(part)] for part in parts]
+    if any(own != () and [own] != found for own, found in zip(layout.shapes, shapes, strict=True)):
+        return box
+    xp = jnp if is_traced((box.lower, box.upper)) else np
+
+    def spread(flat: Any) -> Any:
+        sides = [leaf for leaf in jax.tree.leaves(layout.unflatten(flat)) if not callable(leaf)]
+        pairs = zip(sides, shapes, strict=True)
+        return wanted.tree_of(xp.broadcast_to(side, own) for side, found in pairs for own in found)
+
+    return Box(spread(box.lower), spread(box.upper))

@@ -1,0 +1,154 @@
+"""The map between a user's points, which are pytrees, and the engine's flat vectors."""
+
+import dataclasses
+import functools
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcirc.common.checks import from_other_library, one_of, real_array
+from jaxcirc.common.text import short_repr
+from jaxcirc.runtime.tracing import is_traced
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Function:
+    """A leaf that is no variable, such as the activation of an equinox network."""
+
+    function: Any
+
+
+def _is_array(node: Any) -> bool:
+    """Whether a node is a plain list or tuple of numbers, which counts as an array."""
+    if type(node) not in (list, tuple) or (node and all(item is None for item in node)):
+        return False
+    return all(
+        item is None or isinstance(item, str) or is_scalar(item) or _is_array(item) for item in node
+    )
+
+
+def is_scalar(item: Any) -> bool:
+    return isinstance(item, numbers.Number) or getattr(item, "shape", None) == ()
+
+
+def variables_of(argument: str, tree: Any) -> tuple[list[Any], Any]:
+    """Flatten a pytree into real arrays. None and functions stay behind, in the structure."""
+
+    def checked(path: Any, leaf: Any) -> Any:
+        if path and callable(leaf):
+            return _Function(leaf)
+        try:
+            return real_array(argument + jax.tree_util.keystr(path), leaf)
+        except TypeError as error:
+            if path:
+                error.add_note(
+                    "Pass only a model's parameters, as from eqx.partition(model, "
+                    "eqx.is_inexact_array) or nnx.split(model, nnx.Param, ...)."
+                )
+            raise
+
+    return jax.tree.flatten(
+        jax.tree.map_with_path(checked, tree, is_leaf=lambda n: tree is None or _is_array(n))
+    )
+
+
+def concatenate(leaves: list[Any]) -> Any:
+    return (jnp if is_traced(leaves) else np).concatenate([leaf.ravel() for leaf in leaves])
+
+
+def map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
+    """Map over a tree that holds points, past the functions in them."""
+    return jax.tree.map(lambda leaf: leaf if callable(leaf) else function(leaf), tree)
+
+
+def _path_of(keys: Any) -> tuple[str, ...]:
+    return tuple(jax.tree_util.keystr((key,), simple=True) for key in keys)
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The pytree structure and leaf shapes of a point."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    @functools.cached_property
+    def is_flat(self) -> bool:
+        return jax.tree_util.treedef_is_leaf(self.structure) and len(self.shapes[0]) == 1
+
+    @functools.cached_property
+    def _edges(self) -> list[int]:
+        return [0, *itertools.accumulate(map(math.prod, self.shapes))]
+
+    def _paths(self) -> list[tuple[str, ...]]:
+        tree = self.structure.unflatten(range(len(self.shapes)))
+        return [_path_of(keys) for keys, _ in jax.tree.leaves_with_path(tree)]
+
+    def name_of(self, index: int) -> str:
+        """Name a variable for a message, by its place in the flat vector."""
+        leaf = int(np.searchsorted(self._edges, index, "right")) - 1
+        if not (path := self._paths()[leaf]):
+            return str(index)
+        place = np.unravel_index(index - self._edges[leaf], self.shapes[leaf])
+        return f"{index} ({'.'.join(path)}{list(map(int, place)) or ''})"
+
+    def tree_of(self, leaves: Any) -> Any:
+        return jax.tree.map(
+            lambda leaf: leaf.function if isinstance(leaf, _Function) else leaf,
+            self.structure.unflatten(leaves),
+            is_leaf=lambda node: isinstance(node, _Function),
+        )
+
+    def unflatten(self, x: Any) -> Any:
+        """Put vectors `(..., dim)` into the user's structure, keeping their leading axes."""
+        if self.is_flat:
+            return x
+        return self.tree_of(
+            x[..., start:stop].reshape(x.shape[:-1] + shape)
+            for (start, stop), shape in zip(
+                itertools.pairwise(self._edges), self.shapes, strict=True
+            )
+        )
+
+    def flatten(self, argument: str, point: Any) -> Any:
+        leaves, structure = variables_of(argument, point)
+        if (given := Layout(structure, tuple(leaf.shape for leaf in leaves))) != self:
+            raise ValueError(f"{argument} must have the shape of the bounds, {self}, got {given}")
+        return concatenate(leaves)
+
+    def flat_mask(self, argument: str, given: Any) -> Any:
+        """A flat mask from truth values in this structure.
+
+        One value stands for all the variables below it. A dict may leave out what is False.
+        """
+        paths, masks = self._paths(), [np.zeros(shape, bool) for shape in self.shapes]
+        refusal = ValueError(
+            f"{argument} must hold True or False in the shape of the bounds, {self}, got "
+            f"{short_repr(given)}"
+        )
+        entries = jax.tree.leaves_with_path(given, is_leaf=_is_array)
+        if not (isinstance(given, Mapping) or is_scalar(given) or len(entries) >= len(paths)):
+            raise refusal
+        for keys, entry in entries:
+            own, flags = _path_of(keys), np.asarray(from_other_library(entry))
+            below = [i for i, path in enumerate(paths) if path[: len(own)] == own]
+            if not below and isinstance(given, Mapping) and paths != [()]:
+                known = {".".join(path[: len(own)]) for path in paths}
+                one_of(f"variable in {argument}", ".".join(own), sorted(known))
+            is_leaf = [paths[i] for i in below] == [own]
+            allowed = [(), (1,), self.shapes[below[0]]] if is_leaf else [()]
+            if not below or flags.shape not in allowed or not np.isin(flags, (0, 1)).all():
+                raise refusal
+            for i in below:
+                masks[i] = np.resize(flags, self.shapes[i]).astype(bool)
+        return concatenate(masks)
+
+    def __str__(self) -> str:
+        return str(self.structure.unflatten(self.shapes))

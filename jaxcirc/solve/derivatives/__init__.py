@@ -1,0 +1,1 @@
+"""The derivatives of what a search returns."""

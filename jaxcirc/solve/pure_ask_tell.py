@@ -1,0 +1,159 @@
+"""`ask_tell`: a search without its objective, as a pure `init`, `ask` and `tell`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcirc.algorithms.registry import as_algorithm
+from jaxcirc.common.checks import real_values, truth_value
+from jaxcirc.engine import ask_tell as engine
+from jaxcirc.engine import stages
+from jaxcirc.engine.ask_tell import BETWEEN, FIRST, Answer, Layout, Place
+from jaxcirc.engine.derivatives import Outputs
+from jaxcirc.engine.task import Task, make_task, with_total_violation
+from jaxcirc.model.bounds import as_box
+from jaxcirc.model.box import flatten_inside
+from jaxcirc.model.constraints import excess
+from jaxcirc.model.objective import Terms
+from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.protocol import Algorithm
+from jaxcirc.runtime.differentiation import differentiable_jit
+from jaxcirc.solve.pure_calls import caller_for, check_state, one_key
+from jaxcirc.solve.state import Exchange, Legend, State, legend_of
+
+
+def ask_tell(
+    algorithm: str | Algorithm,
+    bounds: Any,
+    budget: int | None = None,
+    *,
+    x0: Any = None,
+    target: float | None = None,
+    patience: int | None = None,
+    min_gain: float = 0,
+    integrality: Any = None,
+    log_scale: Any = None,
+    constrained: bool = False,
+) -> tuple[
+    Callable[[Array], State], Callable[[State, Array], tuple[Any, State]], Callable[..., State]
+]:
+    """Return pure functions `init`, `ask` and `tell`, for a loop that evaluates points itself.
+
+    `points, state = ask(state, key)` gives points in the structure of the bounds, with a leading
+    axis of one fixed length. `state.mask` says which of them count. `tell(state, values)` takes
+    a value for each, and ignores those that do not count. The first points are the first
+    population, which follows from the key of `init(key)`.
+
+    With `constrained`, call `tell(state, values, constraints)`. A point is feasible if its row of
+    `constraints` is at most 0. The other arguments are those of `minimize`.
+
+    >>> init, ask, tell = jc.ask_tell("de", {"a": (-5, 5), "b": (0, 1)})
+    >>> def generation(state, key):
+    ...     points, state = ask(state, key)
+    ...     return tell(state, (points["a"] - 2) ** 2 + points["b"]), None
+    >>> keys = jax.random.split(jax.random.key(0), 100)
+    >>> state, _ = jax.lax.scan(generation, init(keys[0]), keys)
+    >>> round(float(state.x["a"]), 3), int(state.nfev)
+    (2.0, 5000)
+    """
+    masks = {"integrality": integrality, "log_scale": log_scale}
+    problem = Problem(ask_tell, as_box(bounds, x0), host=True, **masks)  # nothing calls it
+    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
+    stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
+    task = make_task(as_algorithm(algorithm), problem, budget, x0=x0, **stops)
+    task = task.replace(objective=None)
+    task = with_total_violation(task) if truth_value("constrained", constrained) else task
+    call, legend = caller_for(problem, task), legend_of(problem, task)
+
+    def init(key: Array) -> State:
+        return call(_init, legend, one_key(key))
+
+    def ask(state: State, key: Array) -> tuple[Any, State]:
+        check_state("ask", state, task)
+        points, state = call(_ask, state, one_key(key))
+        return legend.layout.unflatten(points), state
+
+    def tell(state: State, values: Any, constraints: Any = None) -> State:
+        check_state("tell", state, task)
+        if state._exchange is None or state._exchange.opened is None:
+            raise ValueError("no points wait for values; give tell the state that ask returned")
+        if (constraints is not None) != constrained:
+            raise ValueError(
+                "call tell(state, values), without the points; constraints in tell and "
+                "constrained=True in ask_tell go together"
+            )
+        values = _rows("values", values, len(state.mask))
+        if values.shape[1] != 1:
+            raise ValueError(f"values has shape {values.shape}; give one number for each point")
+        if constrained:
+            constraints = _rows("constraints", constraints, len(state.mask))
+        return call(_tell, state, values[:, 0], constraints)
+
+    return init, ask, tell
+
+
+def _rows(argument: str, given: Any, count: int) -> Any:
+    array = given if isinstance(given, jax.Array) else real_values(argument, given)
+    if not jnp.isdtype(array.dtype, ("integral", "real floating")):
+        raise TypeError(f"{argument} must hold real numbers, got {array.dtype}")
+    if array.shape[:1] != (count,) or array.ndim > 2:
+        raise ValueError(
+            f"{argument} has shape {array.shape}, but ask gave {count} points; give a row for "
+            "each, also for those outside state.mask"
+        )
+    return array.reshape(count, array.size // count)
+
+
+def _layout(task: Task) -> Layout:
+    return engine.layout_of(task, np.zeros((1, 2), np.uint32))
+
+
+def _same(place: Place) -> Place:
+    return place
+
+
+@differentiable_jit
+def _init(task: Task, legend: Legend, keys: Array) -> State:
+    shapes, mask = stages.state_shapes(task, keys), jnp.zeros(_layout(task).rows, bool)
+    swarm, rank = jax.tree.map(jnp.zeros_like, (shapes.swarm, shapes.rank))
+    swarm = swarm.replace(fitness=swarm.fitness + jnp.inf)
+    blank = stages.first_state(task, 1).replace(swarm=swarm, rank=rank)
+    batch, cursor = engine.find_round(task, (blank, engine.first_cursor(1)))
+    return State._of(task, batch, legend, Exchange(cursor, keys, mask, None))
+
+
+@differentiable_jit
+def _ask(task: Task, state: State, keys: Array) -> tuple[Array, State]:
+    assert state._exchange is not None
+    layout, (cursor, first_keys, *_) = _layout(task), state._exchange
+    keys = jnp.where(cursor.phase == FIRST, first_keys, keys)
+
+    def begin(place: Place) -> Place:
+        return engine.find_round(task, engine.begin_generation(task, keys, place))
+
+    is_due = (cursor.phase == BETWEEN) & ~state.done
+    batch, cursor = place = lax.cond(is_due, begin, _same, (state._batch(), cursor))
+    request = layout.request.unpack(opened := engine.propose(layout, task, keys, place))
+    points = jnp.where(cursor.waiting, request.points[0], state.best_x)
+    exchange = Exchange(cursor, first_keys, request.counted[0], opened)
+    return points, State._of(task, batch, state._legend, exchange)
+
+
+@differentiable_jit
+def _tell(task: Task, state: State, values: Array, constraints: Array | None) -> State:
+    assert state._exchange is not None
+    task, dtype = task.replace(checkpoints=state._legend.checkpoints), task.lower.dtype
+    if constraints is not None:
+        missed = excess(constraints.astype(dtype), -np.inf, 0, jnp)
+        constraints = missed.sum(axis=1)[None, :, None]
+    answer = Answer(Outputs(Terms(values.astype(dtype)[None], constraints)), skipped=None)
+    place = engine.tell(_layout(task), task, state._batch(), state._exchange.opened, answer)
+    # Looking ahead now lets `nit` and `done` tell of a generation as soon as it has ended.
+    is_between = place[1].phase == BETWEEN
+    batch, cursor = lax.cond(is_between, _same, lambda own: engine.find_round(task, own), place)
+    exchange = state._exchange._replace(cursor=cursor, opened=None)
+    return State._of(task, batch, state._legend, exchange)
