@@ -93,11 +93,12 @@ class _Family:
         if self._is_split and needs.quick_start and dim <= SPLIT_DIMS:
             task = task.replace(algorithm=task.algorithm.for_any_budget(dim))
         try:
-            self._population = initial_pop_size(task.algorithm, dim) * task.lower.nbytes
+            self._members = initial_pop_size(task.algorithm, dim)
         except NotImplementedError:  # a user's algorithm may size its first population itself
-            self._population = task.lower.nbytes
+            self._members = 1
+        self._population = self._members * task.lower.nbytes
         self._refuse_unless(3 * MIN_RUNS * self._population, "at least")
-        generations = int(task.budget) * task.lower.nbytes // self._population
+        generations = int(task.budget) // self._members
         if not (machine.is_cpu or is_watched) and generations >= _STRIDE * _LEAST_STRIDES:
             task = task.with_traits(stride=_STRIDE)
         same = {"algorithm": task.algorithm, "traits": task.traits._replace(code=code_of(task))}
@@ -123,8 +124,8 @@ class _Family:
             most = max(MIN_RUNS, CPU_CACHE_BYTES // self._population)
         tried = self._chunks(count, count, MIN_RUNS, most).per_device
         if self._regroups:
-            holding = _GROUP_MEMBERS * tasks[first].lower.nbytes // self._population
-            tried = equal_chunks(tried, 1, 1, most=max(_GROUP_RUNS, holding)).per_device
+            group = max(_GROUP_RUNS, _GROUP_MEMBERS // self._members)
+            tried = equal_chunks(tried, 1, 1, most=group).per_device
         if self._machine.is_cpu and isinstance(tasks[first].objective, sharing.OneOf):
             tasks = {index: in_blocks_of_its_queue(task, tried) for index, task in tasks.items()}
         fitting = self._most_runs(self._batch(tasks[first], [(first, 0)] * tried, 1))

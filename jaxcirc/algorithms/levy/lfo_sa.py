@@ -31,15 +31,15 @@ class LFOSA(LFOMLS, SA):
         )
 
     def phases(self) -> list[Phase]:
-        def once_if(annealing: bool) -> Callable[[Swarm, Context], Array]:
-            return lambda swarm, c: (swarm.memory["annealing"] == annealing) & (c.repetition == 0)
+        def only_if(annealing: bool) -> Callable[[Swarm, Context], Array]:
+            return lambda swarm, context: swarm.memory["annealing"] == annealing
 
         gradients = self.local_search.gradients
         return [
             Phase(
-                self._propose_search, self._accept_search, once_if(False), gradients, most_rounds=1
+                self._propose_search, self._accept_search, only_if(False), gradients, most_rounds=1
             ),
-            Phase(self._propose_annealing, self._accept_annealing, once_if(True), most_rounds=1),
+            Phase(self._propose_annealing, self._accept_annealing, only_if(True), most_rounds=1),
         ]
 
     def _cooling(self, context: Context) -> Array:

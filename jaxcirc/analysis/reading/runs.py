@@ -165,9 +165,9 @@ def runs_of(data: Data) -> Runs:
             columns = [own[column].to_numpy() for column in _SAMPLED]
             history = _history(sweeps, str(algorithm), name, dim, level)
             samples[str(algorithm), label] = Sample._make([*columns, *history])
-        # An algorithm that solved the problem in every run may have stopped before its budget.
-        spent, unsolved = rows.groupby("algorithm").nfev.max(), rows.algorithm[rows.error > 0]
-        if (least := (spent if label in unknown else spent[unsolved.unique()]).min()) < spent.max():
+        # A run that stopped at its target error shows nothing of its budget.
+        spent, stopped = rows.groupby("algorithm").nfev.max(), errors <= rows.target_error
+        if (least := spent[rows.algorithm[~stopped].unique()].min()) < spent.max():
             span = f"from {least:,.0f} to {spent.max():,.0f}"
             notes.append(f"The budgets on {label} differ, {span} evaluations.")
     shared = [p for p in dims if all((a, p) in samples for a in algorithms)]

@@ -17,7 +17,8 @@ from jaxcirc.problems.catalog import ENTRIES
 
 Source = Results | pd.DataFrame | str | os.PathLike[str]
 _RUN = ["algorithm", "problem", "dim", "seed"]
-_EXTRAS = ["seconds", "clipped", "failure", "target_error"]  # only a sweep has them
+_OF_EACH_RUN = ["seconds", "clipped", "failure"]
+_EXTRAS = [*_OF_EACH_RUN, "target_error"]  # only a sweep has them
 
 
 def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Results]]:
@@ -26,7 +27,7 @@ def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Re
     for name, source in _open_sources(data):
         if isinstance(source, Results):
             sweeps.append(source)
-            extras = {field: getattr(source, field)[source.finished] for field in _EXTRAS[:-1]}
+            extras = {field: getattr(source, field)[source.finished] for field in _OF_EACH_RUN}
             extras["target_error"] = source.manifest.get("target_error")
             frames.append(source.to_frame().assign(place=name, foreign=False, **extras))
         else:

@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 import optax
+import pandas as pd
 import pytest
 from helpers import contents, needs_cec, sphere
 from numpy.testing import assert_array_equal
@@ -108,6 +109,8 @@ def test_the_analysis_takes_a_stop_for_neither_a_loss_nor_a_smaller_budget():
     assert [note[:32] for note in runs.notes] == ["Runs stopped at an error of 0.5,"]
     short = sweep({"short": SMALL}, PROBLEMS[:1], budget=2)
     assert "The budgets on at 7.0 differ, from 2 to" in runs_of([stopped, short]).notes[-1]
+    solved = pd.DataFrame({"algorithm": ["a", "b"], "nfev": [10, 99], "problem": "classic/leon"})
+    assert "differ, from 10 to 99" in runs_of(solved.assign(seed=0, fun=0.0)).notes[-1]
 
 
 @pytest.mark.quick

@@ -56,7 +56,7 @@ class ABC(Algorithm):
 
     def _exhausted(self, swarm: Swarm, context: Context) -> Array:
         limit = self.limit or swarm.population.size
-        return (context.repetition == 0) & (swarm.memory.max() >= limit)
+        return swarm.memory.max() >= limit
 
     def _propose_scout(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         return Proposal(random.between(1, *context.box))
