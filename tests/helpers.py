@@ -84,8 +84,15 @@ def runs_frame(**algorithms):
 
 
 STORED_SWEEP = Path(__file__).parent / "experiments" / "format_1"
-ARCHIVE = zipfile.ZipFile(Path(__file__).parent / "solve" / "saved_search" / "every_phase.zip")
-SEARCHES = [name.removesuffix(".npz") for name in ARCHIVE.namelist() if "expected" not in name]
+SECOND_SWEEP = STORED_SWEEP.with_name("format_1_second_release")
+_SAVED = Path(__file__).parent / "solve" / "saved_search"
+SEARCHES = {
+    f"{release}/{name.removesuffix('.npz')}": archive
+    for release, file in [("first", "every_phase.zip"), ("second", "second_release.zip")]
+    for archive in [zipfile.ZipFile(_SAVED / file)]
+    for name in archive.namelist()
+    if "expected" not in name
+}
 
 
 def contents(folder):

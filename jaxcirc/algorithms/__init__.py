@@ -1,6 +1,6 @@
 """The algorithms by name, and the parts from which you can write your own."""
 
-from jaxcirc.algorithms.hybrid.descent import GradientDescent
+from jaxcirc.algorithms.hybrid.gradient_search import GradientDescent
 from jaxcirc.algorithms.local_search import LocalSearch
 from jaxcirc.algorithms.registry import get, names
 from jaxcirc.algorithms.wrappers.outside import outside

@@ -32,7 +32,7 @@ PROBLEM = problem()
 # where a check of the engine would cost a program for each.
 TYPICAL = {"auto", "bho", "cma_es", "de", "ea4eig", "icsbo", "lf_acsa", "lfo_ls", "lshade", "pso"}
 # The searches that a release saved take their algorithms through the host's programs already.
-ON_THE_HOST = sorted(TYPICAL | {*jc.algorithms.names()} - {own.split("/")[0] for own in SEARCHES})
+ON_THE_HOST = sorted(TYPICAL | {*jc.algorithms.names()} - {own.split("/")[1] for own in SEARCHES})
 
 
 @pytest.fixture(params=with_quick(jc.algorithms.names(), "lf_acsa"))

@@ -1,7 +1,7 @@
-"""Searches that the first release saved, in every phase of every algorithm, open and go on.
+"""Searches that the releases saved, in every phase of every algorithm, open and go on.
 
-Beside each, the archive holds what that release then reported, and the next points that it asked
-for. All are of `rugged` on [-3, 5] × [-2, 2], in float64, with 12 members.
+Beside each, its archive holds what that release then reported, and the next points that it asked
+for. All are of `rugged` in float64, and most have 12 members and the box [-3, 5] × [-2, 2].
 """
 
 import io
@@ -9,29 +9,38 @@ import io
 import numpy as np
 import optax
 import pytest
-from helpers import ARCHIVE, SEARCHES, with_quick
+from helpers import SEARCHES, with_quick
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcirc as jc
 
-INNER = jc.algorithms.get("lf_acsa", pop_size=12, nh_rate=0.45)
-HYBRID = jc.hybrid(INNER, optax.adam(0.1), steps=3, every=2)
+get = jc.algorithms.get
+INNER, ADAM = get("lf_acsa", pop_size=12, nh_rate=0.45), optax.adam(0.1)
+NOT_IN_A_FILE = {
+    "hybrid": jc.hybrid(INNER, ADAM, steps=3, every=2),
+    "auto_in_a_hybrid": jc.hybrid("auto", ADAM, steps=3, every=2, top=20),
+    "lbfgs_in_a_hybrid": jc.hybrid(get("de", pop_size=12), optax.lbfgs(), steps=6, every=2, top=2),
+    "adam_in_lfo": get("lfo_ls", pop_size=12, local_search=ADAM),
+}
 
 
 def rugged(points):
     return ((points - 0.7) ** 2).sum(axis=1) + np.abs(points[:, 0] * points[:, 1])
 
 
-@pytest.mark.parametrize("name", with_quick(SEARCHES, "lf_acsa/phase_0", "lf_acsa/phase_1"))
-def test_it_opens_whole_and_asks_for_the_same_points(name, tmp_path):
-    expected = np.load(io.BytesIO(ARCHIVE.read(f"{name}.expected.npz")))
-    algorithm = HYBRID if name.startswith("hybrid") else None
-    search = jc.AskTell.load(ARCHIVE.extract(f"{name}.npz", tmp_path), algorithm=algorithm)
+@pytest.mark.parametrize(
+    "case", with_quick(SEARCHES, "first/lf_acsa/phase_0", "first/lf_acsa/phase_1")
+)
+def test_it_opens_whole_and_asks_for_the_same_points(case, tmp_path):
+    archive, name = SEARCHES[case], case.partition("/")[2]
+    expected = np.load(io.BytesIO(archive.read(f"{name}.expected.npz")))
+    algorithm = NOT_IN_A_FILE.get(name.partition("/")[0])
+    search = jc.AskTell.load(archive.extract(f"{name}.npz", tmp_path), algorithm=algorithm)
     assert_array_equal(search.ask(), expected["pending"])
     for field in ("x", "fun", "nfev", "nit"):
         assert_array_equal(getattr(search.result(), field), expected[field])
 
-    if name.startswith("auto"):
+    if case.startswith("first/auto"):
         return assert_it_runs_to_its_budget(search, tmp_path)
     asked, count = [], len(expected["next_points"])
     while sum(map(len, asked)) < count:
@@ -57,6 +66,6 @@ def assert_it_runs_to_its_budget(search, folder):
 
 
 def test_a_new_file_has_the_entries_that_the_manual_names(tmp_path):
-    old = np.load(ARCHIVE.extract("de/phase_0.npz", tmp_path))
+    old = np.load(SEARCHES["first/de/phase_0"].extract("de/phase_0.npz", tmp_path))
     jc.AskTell.load(tmp_path / "de/phase_0.npz").save(tmp_path / "again.npz")
     assert set(np.load(tmp_path / "again.npz")) == set(old)

@@ -1,17 +1,15 @@
 """Local descents side by side: one from the best point, and the others from new starts."""
 
-import functools
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.default.relay import Leg
-from jaxcirc.algorithms.hybrid.constrained_descent import suits_sqp
+from jaxcirc.algorithms.descents.bfgs import BFGS
+from jaxcirc.algorithms.descents.interface import Descent
+from jaxcirc.algorithms.descents.sqp import SQP, suits_sqp
 from jaxcirc.model.feasibility import value_of_score
-from jaxcirc.operators.bfgs import start_bfgs, update_bfgs
-from jaxcirc.operators.sqp import start_sqp, update_sqp
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
 from jaxcirc.protocol.phase import costly_rows
@@ -44,7 +42,7 @@ class Descents(Leg):
         return self.gradients and not context.by_differences
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        lanes = _started(jnp.tile(context.best_x, (self.lanes, 1)), context)
+        lanes = _method(context).start_all(jnp.tile(context.best_x, (self.lanes, 1)))
         values = value_of_score(swarm.fitness)
         relief = jnp.where(values < jnp.inf, values - values.min(), 0).max()
         none, worst = jnp.zeros(self.lanes, bool), jnp.full_like(context.best_f, jnp.inf)
@@ -81,18 +79,13 @@ class Descents(Leg):
         return costly_rows(points, memory.running | launched, spacing)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        old = swarm.memory
-        lanes = tree_where(old.running, old.lanes, _started(trial.points, context))
+        old, method = swarm.memory, _method(context)
+        lanes = tree_where(old.running, old.lanes, method.start_all(trial.points))
         is_lowest = jnp.arange(self.lanes) == trial.values.argmin()
         leader = jnp.where(context.best_f < old.best, is_lowest, old.leader)
-        if suits_sqp(context):
-            update: Any = functools.partial(update_sqp, box=context.box)
-            lanes = jax.vmap(update)(lanes, trial.points, trial.linearization)
-        else:
-            values = value_of_score(trial.values)
-            gap = jnp.where(leader, 0, jnp.minimum(values, lanes.value) - context.best_f)
-            update = functools.partial(update_bfgs, box=context.box)
-            lanes = jax.vmap(update)(lanes, trial.points, values, trial.gradients, _SLIGHT * gap)
+        values = value_of_score(trial.values)
+        gap = jnp.where(leader, 0, jnp.minimum(values, lanes.value) - context.best_f)
+        lanes = method.update_all(lanes, trial.replace(values=values), _SLIGHT * gap)
         running, ended = trial.mask & ~lanes.ended, trial.mask & lanes.ended
         misled = jnp.where((ended & lanes.moved).any(), 0, old.misled + ended.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
@@ -105,10 +98,8 @@ def affordable_lanes(gradients: Any, dim: int) -> Any:
     return 1 + gradients // (20 * (dim + 5))
 
 
-def _started(points: Array, context: Context) -> Any:
-    if suits_sqp(context):
-        return jax.vmap(lambda x: start_sqp(x, context.constraints))(points)
-    return jax.vmap(start_bfgs)(points)
+def _method(context: Context) -> Descent:
+    return SQP(context) if suits_sqp(context) else BFGS(context)
 
 
 def _new_starts(count: int, context: Context, random: Random) -> Array:

@@ -1,6 +1,5 @@
 """What `least_squares` runs. docs/least-squares.md has the measurements."""
 
-import functools
 import math
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,14 +9,8 @@ from jax import Array
 
 from jaxcirc.algorithms.default.evolution import Evolution
 from jaxcirc.algorithms.default.relay import Leg, Relay
+from jaxcirc.algorithms.descents.marquardt import Iterate, Marquardt, Quadratic, reach_of
 from jaxcirc.model.normal_equations import GROUPS
-from jaxcirc.operators.levenberg_marquardt import (
-    Marquardt,
-    Quadratic,
-    reach_of,
-    start_marquardt,
-    update_marquardt,
-)
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
 
@@ -27,7 +20,7 @@ _PATIENCE = 30  # rounds in which a descent must be able to take the lead, at it
 
 
 class Memory(NamedTuple):
-    lanes: Marquardt
+    lanes: Iterate
     best: Array  # the run's best value after the descents' last round
     lead: Array  # the best value of a descent, which the probes of its differences may beat
     idle: Array  # the parameters that hardly matter at the best point, such as a lost peak's
@@ -39,7 +32,7 @@ class MarquardtDescents(Leg):
     rounds: ClassVar[int] = 25
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        lanes = jax.vmap(start_marquardt)(jnp.tile(context.best_x, (GROUPS, 1)))
+        lanes = Marquardt(context).start_all(jnp.tile(context.best_x, (GROUPS, 1)))
         idle = jnp.zeros_like(context.best_x, bool)
         never = lanes.here.value[0]
         return Memory(lanes._replace(ended=~lanes.ended), never, never, idle)
@@ -59,14 +52,15 @@ class MarquardtDescents(Leg):
         return Proposal(jnp.where(fresh[:, None], starts, lanes.trial), note=fresh)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        lanes = tree_where(trial.note, jax.vmap(start_marquardt)(trial.points), swarm.memory.lanes)
-        tried = Quadratic(trial.points, trial.values, trial.gradients, trial.curvatures)
-        lanes = jax.vmap(functools.partial(update_marquardt, box=context.box))(lanes, tried)
+        descent = Marquardt(context)
+        lanes = tree_where(trial.note, descent.start_all(trial.points), swarm.memory.lanes)
+        lanes = descent.update_all(lanes, trial)
         lead = jnp.minimum(swarm.memory.lead, lanes.here.value.min())
         behind = lanes.here.value - lead
         promised = jnp.abs(jax.vmap(Quadratic.gain)(lanes.here, lanes.trial))
         settled = promised < 1e-6 * lanes.here.value
         ended = lanes.ended | (_PATIENCE * lanes.pace < behind) | (settled & (behind > 0))
+        tried = Quadratic(trial.points, trial.values, trial.gradients, trial.curvatures)
         leader = jax.tree.map(lambda own: own[trial.values.argmin()], tried)
         effects = jnp.diagonal(leader.curvature) * reach_of(leader.x, *context.box) ** 2
         idle = jnp.where(leader.value <= lead, effects < leader.value, swarm.memory.idle)

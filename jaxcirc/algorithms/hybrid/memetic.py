@@ -31,7 +31,7 @@ class Hybrid(WithRefinement):
         if self.top > size:
             raise ValueError(f"top must be at most {name}'s population, {size}, got {self.top}")
         members = order_of(swarm.fitness)[: self.top]
-        walks = self._descent(self.steps, context).start(swarm.population[members], context)
+        walks = self._descent(context).start_all(swarm.population[members])
         # This also leaves out the members that a shrinking population has dropped.
         return Refining(members, walks._replace(ended=swarm.fitness[members] == jnp.inf))
 
@@ -41,20 +41,18 @@ class Hybrid(WithRefinement):
         )
 
     def _refines(self, swarm: Swarm, context: Context) -> Array:
-        finished = self._descent(self.steps, context).finished(swarm.memory.own.walks).all()
+        finished = swarm.memory.own.walks.ended.all()
         return jnp.where(context.repetition == 0, (context.nit + 1) % self.every == 0, ~finished)
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         fresh = self._own_memory(swarm, context)
         own = tree_where(context.repetition == 0, fresh, swarm.memory.own)
-        descent = self._descent(self.steps, context)
-        points = descent.propose(own.walks.x, own.walks, context, random)
-        return Proposal(points, ~descent.finished(own.walks), note=own)
+        return Proposal(own.walks.trial, ~own.walks.ended, note=own)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         members, walks = trial.note
         improved = trial.values < swarm.fitness[members]
-        learned = self._descent(self.steps, context).learn(walks, trial, improved, context)
+        learned = self._descent(context).update_all(walks, trial)
         own = Refining(members, tree_where(trial.mask, learned, walks))
         return swarm.adopt(trial, improved, members).remember(own=own)
 

@@ -8,10 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.algorithms.hybrid.optimizer import as_optimizer
+from jaxcirc.algorithms.descents.optimizer import as_optimizer
 from jaxcirc.algorithms.hybrid.refinement import WithRefinement
-from jaxcirc.algorithms.local_search import LocalSearch
-from jaxcirc.engine.task import MAX_BUDGET
 from jaxcirc.operators.population import running_count
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
@@ -32,15 +30,12 @@ class Polished(WithRefinement):
 
     name = "polished"
 
-    def _search(self, context: Context) -> LocalSearch:
-        return self._descent(MAX_BUDGET, context)
-
     def _inner_context(self, context: Context) -> Context:
         return context.replace(budget=jnp.maximum(_search_budget(context), context.nfev))
 
     def _own_memory(self, swarm: Swarm, context: Context) -> Polishing:
         unpolished = jnp.full_like(context.best_f, jnp.inf)
-        return Polishing(self._search(context).start(context.best_x[None], context), unpolished)
+        return Polishing(self._descent(context).start_all(context.best_x[None]), unpolished)
 
     def _wrap_phase(self, phase: Phase) -> Phase:
         """Keep the algorithm's phase out of the polish's budget until the polish has run."""
@@ -70,17 +65,15 @@ class Polished(WithRefinement):
     def _polishes(self, swarm: Swarm, context: Context) -> Array:
         walks, reached = swarm.memory.own
         due = (context.nfev >= _search_budget(context)) & (context.best_f < reached)
-        return jnp.where(context.repetition == 0, due, ~self._search(context).finished(walks)[0])
+        return jnp.where(context.repetition == 0, due, ~walks.ended[0])
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         fresh = self._own_memory(swarm, context)
         walks = tree_where(context.repetition == 0, fresh, swarm.memory.own).walks
-        return Proposal(self._search(context).propose(walks.x, walks, context, random), note=walks)
+        return Proposal(walks.trial, note=walks)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        walks = self._search(context).learn(
-            trial.note, trial, trial.values <= context.best_f, context
-        )
+        walks = self._descent(context).update_all(trial.note, trial)
         return swarm.remember(own=Polishing(walks, context.best_f))
 
 

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 from jax import Array
 
-from jaxcirc.algorithms.hybrid.constrained_descent import ConstrainedDescent, suits_sqp
-from jaxcirc.algorithms.hybrid.descent import GradientDescent
-from jaxcirc.algorithms.hybrid.optimizer import as_optimizer
-from jaxcirc.algorithms.local_search import LocalSearch
+from jaxcirc.algorithms.descents.interface import Descent
+from jaxcirc.algorithms.descents.optax_descent import OptaxDescent
+from jaxcirc.algorithms.descents.optimizer import as_optimizer
+from jaxcirc.algorithms.descents.sqp import SQP, suits_sqp
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
 from jaxcirc.protocol.algorithm import HasMean, initial_pop_size, mean_of
 from jaxcirc.protocol.greedy import most_rounds
@@ -67,10 +67,8 @@ class WithRefinement(Algorithm, HasMean):
     @abc.abstractmethod
     def _refinement(self) -> Phase: ...
 
-    def _descent(self, steps: int, context: Context) -> LocalSearch:
-        if suits_sqp(context):
-            return ConstrainedDescent(steps=steps)
-        return GradientDescent(optimizer=self.optimizer, steps=steps)
+    def _descent(self, context: Context) -> Descent:
+        return SQP(context) if suits_sqp(context) else OptaxDescent(context, self.optimizer)
 
     def _inner_context(self, context: Context) -> Context:
         return context

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.algorithms.hybrid.descent import as_local_search
+from jaxcirc.algorithms.hybrid.gradient_search import as_local_search
 from jaxcirc.algorithms.local_search import AdaptiveStep, LocalSearch
 from jaxcirc.operators.levy import flight_lengths
 from jaxcirc.operators.population import repeat

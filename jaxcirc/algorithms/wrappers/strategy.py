@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.algorithms.hybrid.optimizer import Optimizer
+from jaxcirc.algorithms.descents.optimizer import Optimizer
 from jaxcirc.algorithms.wrappers.wrapped import Wrapped, checked_name
 from jaxcirc.common.checks import real_array
 from jaxcirc.common.keys import typed_key

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOUNDS, STORED_SWEEP, bowl, contents
+from helpers import BOUNDS, SECOND_SWEEP, STORED_SWEEP, bowl, contents
 
 import jaxcirc as jc
 from jaxcirc.common.files import read_arrays, write_arrays
@@ -63,6 +63,18 @@ def test_a_version_1_folder_opens_whole():
     np.testing.assert_allclose(leon(results.x[:, 0, :, :2]), results.fun[:, 0])
     np.testing.assert_array_equal(results.history[..., -1], results.fun)
     assert results.history_nfev[:, -1].tolist() == [200, 200]
+
+
+def test_a_folder_with_the_optional_entries_opens_whole():
+    results = jc.load(SECOND_SWEEP)
+    table = pd.read_csv(SECOND_SWEEP / "runs.csv", converters=EXACTLY)
+    pd.testing.assert_frame_equal(results.to_frame(), table, rtol=1e-15, atol=0)
+    assert (results.algorithms, results.manifest["algorithms"][0]["revision"]) == (
+        ["auto", "de"],
+        2,
+    )
+    spring = jc.problems.get("designs/spring")
+    np.testing.assert_allclose(spring(results.x[:, 0]), results.fun[:, 0])
 
 
 def test_labels_stay_text_in_the_csv(tmp_path):

@@ -9,8 +9,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.algorithms.baselines.differential.mlshade_descent import (
+    Descent,
+    next_points,
+    start_descent,
+    update_descent,
+)
 from jaxcirc.algorithms.baselines.differential.shrinking import living
-from jaxcirc.operators.quasi_newton import Descent, next_points, start_descent, update_descent
 from jaxcirc.operators.repairs import midpoint_repair
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial

@@ -1,6 +1,7 @@
-"""Projected BFGS with forward differences, as a state machine that asks for points.
+"""mLSHADE-RL's local search: projected BFGS with forward differences.
 
-It works in shares of the box's sides. A round either probes each coordinate or tries one step.
+It works in shares of the box's sides. A round either probes each coordinate or tries one step. Its
+step rule is part of a named algorithm, and so does not follow the tuning of `auto`'s BFGS.
 """
 
 from typing import NamedTuple
@@ -8,12 +9,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.algorithms.descents.bfgs import times, updated_inverse
+from jaxcirc.algorithms.descents.steps import active_bounds, armijo_holds, backtrack
 from jaxcirc.operators.differences import probes, slopes
-from jaxcirc.operators.elementary import dot, quotient
 from jaxcirc.operators.trees import tree_where
 
 _FIRST_STEP = 0.01
-_ARMIJO = 1e-4
 
 
 class Descent(NamedTuple):
@@ -46,22 +47,15 @@ def update_descent(d: Descent, points: Array, values: Array, lower: Array, upper
     return tree_where(d.probing, probed, stepped)
 
 
-def active_bounds(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
-    """The coordinates on a bound that a step downhill would not take back inside."""
-    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
-
-
-def armijo_holds(before: Array, after: Array, slope: Array) -> Array:
-    """Armijo's condition, where `slope` is the change that the gradient predicts."""
-    return (after < before) & (after - before <= _ARMIJO * slope)
-
-
 def _with_gradient(d: Descent, h: Array, values: Array, lower: Array, upper: Array) -> Descent:
     gradient = slopes(values - d.value, h)
     free = ~active_bounds(d.x, gradient, lower, upper)
-    inverse = _bfgs(d.inverse_hessian, d.last_step, jnp.where(free, gradient - d.gradient, 0))
+    s, y, old = d.last_step, jnp.where(free, gradient - d.gradient, 0), d.inverse_hessian
+    sy = jnp.sum(s * y)
+    new = updated_inverse(old, s, y, sy, first=jnp.full_like(s, sy / jnp.sum(y * y)))
+    inverse = jnp.where((sy > 0) & jnp.isfinite(new).all(), new, old)
     downhill = jnp.where(free, -gradient, 0)
-    newton = jnp.where(free, dot(inverse, downhill), 0)
+    newton = jnp.where(free, times(inverse, downhill), 0)
     largest = jnp.abs(downhill).max()
     steepest = _FIRST_STEP * downhill / jnp.where(largest > 0, largest, 1)
     step = jnp.where(jnp.sum(newton * downhill) > 0, newton, steepest)
@@ -73,20 +67,6 @@ def _with_gradient(d: Descent, h: Array, values: Array, lower: Array, upper: Arr
         probing=jnp.array(False),
         stuck=d.stuck | (largest == 0),
     )
-
-
-def _bfgs(inverse: Array, s: Array, y: Array) -> Array:
-    curvature = jnp.sum(s * y)
-    first = jnp.eye(len(s), dtype=s.dtype) * curvature / jnp.sum(y * y)
-    old = jnp.where(inverse.any(), inverse, first)
-    u, v = s / curvature, dot(old, y)
-    new = old + jnp.outer(u * (curvature + jnp.sum(y * v)) - v, u) - jnp.outer(u, v)
-    return jnp.where((curvature > 0) & jnp.isfinite(new).all(), new, inverse)
-
-
-def backtrack(slope: Array, change: Array) -> Array:
-    """The share of a failed step to try next: the bottom of a parabola, within limits."""
-    return jnp.clip(jnp.nan_to_num(quotient(slope, 2 * (slope - change))), 0.1, 0.5)
 
 
 def _after_step(d: Descent, point: Array, move: Array, value: Array) -> Descent:

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from jaxcirc.operators import quasi_newton
+from jaxcirc.algorithms.baselines.differential.mlshade_descent import (
+    next_points,
+    start_descent,
+    update_descent,
+)
 
 pytestmark = pytest.mark.quick
 
@@ -19,10 +23,10 @@ def test_ends_where_scipy_does(high):
 
     @jax.jit
     def one_round(descent):
-        points = jnp.clip(quasi_newton.next_points(descent, lower, upper)[0], lower, upper)
-        return quasi_newton.update_descent(descent, points, rosenbrock(points), lower, upper)
+        points = jnp.clip(next_points(descent, lower, upper)[0], lower, upper)
+        return update_descent(descent, points, rosenbrock(points), lower, upper)
 
-    descent = quasi_newton.start_descent(x, rosenbrock(x))
+    descent = start_descent(x, rosenbrock(x))
     for _ in range(300):
         descent = one_round(descent)
     theirs = scipy.optimize.minimize(scipy.optimize.rosen, x, bounds=[(-2, high)] * 4, tol=1e-14)

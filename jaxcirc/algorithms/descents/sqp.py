@@ -1,4 +1,4 @@
-"""Sequential quadratic programming, as a state machine that asks for one linearization at a time.
+"""Sequential quadratic programming, for constraints that are known one by one.
 
 It follows Nocedal and Wright (2006), chapter 18: damped BFGS, a line search on the ℓ1 merit
 function, and a second-order correction. It works in shares of the box's sides. Its iterates may be
@@ -10,15 +10,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.algorithms.descents.interface import Descent, Evaluated
+from jaxcirc.algorithms.descents.steps import armijo_holds, backtrack
 from jaxcirc.operators.linearization import Linearization
 from jaxcirc.operators.quadratic_program import Rows, solve_quadratic_program, times
-from jaxcirc.operators.quasi_newton import armijo_holds, backtrack
 from jaxcirc.operators.trees import tree_where
+from jaxcirc.protocol import Context
 from jaxcirc.runtime.linalg import cholesky
 
 _FIRST_STEP, _GROWTH = 0.3, 4
 _MOST_PENALTY = 1e4  # times the objective's slope; a row that needs more is left violated
 _PATIENCE, _MOST_RESTORATIONS = 20, 8
+_MOST_DIMS = 100  # each step factors a dim × dim matrix
 
 
 class Line(NamedTuple):
@@ -36,7 +39,7 @@ class Line(NamedTuple):
     is_elastic: Array  # the linearized constraints could not all be met
 
 
-class SQP(NamedTuple):
+class Iterate(NamedTuple):
     trial: Array  # the point to evaluate next
     line: Line
     hessian: Array  # zero until the first step
@@ -47,58 +50,70 @@ class SQP(NamedTuple):
     moved: Array  # whether any step has succeeded
     ended: Array
 
-
-def start_sqp(x: Array, constraints: int) -> SQP:
-    zero, no, count = jnp.zeros((), x.dtype), jnp.array(False), jnp.int32(0)
-    flat, each = jnp.zeros_like(x), jnp.zeros(constraints, x.dtype)
-    line = Line(x, zero + jnp.inf, each, flat, each, flat, each, zero, zero, no)
-    return SQP(x, line, jnp.outer(flat, flat), zero + 1, no, count, count, no, no)
+    @property
+    def value(self) -> Array:
+        return self.line.value
 
 
-def update_sqp(old: SQP, point: Array, at: Linearization, box: tuple[Array, Array]) -> SQP:
-    """Take in the linearization at `old.trial`."""
-    line, widths, eps = old.line, box[1] - box[0], float(jnp.finfo(point.dtype).eps)
-    rounding = eps * (jnp.abs(at.constraints) + times(jnp.abs(at.jacobian), jnp.abs(point)))
-    at = at._replace(gradient=at.gradient * widths, jacobian=at.jacobian * widths)
-    before, violations = _violations(line.constraints, at), _violations(at.constraints, at)
-    known, is_start = jnp.isfinite(violations).all(), jnp.isinf(line.value)
-    finite = known & jnp.isfinite(at.value)
+def suits_sqp(context: Context) -> bool:
+    return context.constraints > 0 and len(context.lower) <= _MOST_DIMS
 
-    rise, slope = at.value - line.value, old.share * line.slope
-    change = rise + jnp.sum(line.weights * (violations - before))
-    taken = finite & (is_start | armijo_holds(0 * change, change, slope))
-    # Maratos's effect: a good step fails only because it leaves a curved constraint.
-    was_good = rise + jnp.sum(line.multipliers * (at.constraints - line.constraints)) < 0
-    corrects = finite & ~taken & ~old.corrects & (old.share == 1) & was_good & violations.any()
-    restores = (old.restorations > 0) | (is_start & ~finite)
 
-    s = (point - line.x) / jnp.where(widths > 0, widths, 1)
-    y = at.gradient + times(at.jacobian.T, line.multipliers) - line.lagrangian_gradient
-    learns = finite & ~is_start & ~line.is_elastic
-    hessian, factor = _factored(jnp.where(learns, _damped_bfgs(old.hessian, s, y), old.hessian), at)
-    new = _line_from(point, at, old, (hessian, factor), rounding, restores, box)
-    solved = jnp.isfinite(new.step).all() & jnp.isfinite(new.slope)
+class SQP(Descent):
+    def start(self, x: Array) -> Iterate:
+        zero, no, count = jnp.zeros((), x.dtype), jnp.array(False), jnp.int32(0)
+        flat, each = jnp.zeros_like(x), jnp.zeros(self.context.constraints, x.dtype)
+        line = Line(x, zero + jnp.inf, each, flat, each, flat, each, zero, zero, no)
+        return Iterate(x, line, jnp.outer(flat, flat), zero + 1, no, count, count, no, no)
 
-    reach = jnp.where(old.share < 1, _GROWTH * jnp.abs(s).max(), 1)
-    retreat = jnp.where(old.corrects, 0.3, jnp.where(finite, backtrack(slope, change), 0.5))
-    share = jnp.where(corrects, 1, retreat * old.share)
-    share = jnp.where(taken, jnp.minimum(1, reach / jnp.abs(new.step).max()), share)
-    gained = (-change > 1e-3 * jnp.sum(line.weights * before)) & (change < 0.01 * line.slope)
-    idle = jnp.where(taken & (is_start | gained), 0, old.idle + 1)
-    line = tree_where(taken & solved & ~restores, new, line)
-    vanishes = (-share * line.slope <= line.rounding) | (
-        share * jnp.abs(line.step).max() < eps**0.9
-    )
-    stalled = (vanishes | (idle > _PATIENCE) | (taken & ~solved)) & ~(is_start & ~finite)
+    def update(self, old: Iterate, evaluated: Evaluated) -> Iterate:
+        point, at, box = evaluated.x, evaluated.linearization, self.context.box
+        line, widths, eps = old.line, box[1] - box[0], float(jnp.finfo(point.dtype).eps)
+        rounding = eps * (jnp.abs(at.constraints) + times(jnp.abs(at.jacobian), jnp.abs(point)))
+        at = at._replace(gradient=at.gradient * widths, jacobian=at.jacobian * widths)
+        before, violations = _violations(line.constraints, at), _violations(at.constraints, at)
+        known, is_start = jnp.isfinite(violations).all(), jnp.isinf(line.value)
+        finite = known & jnp.isfinite(at.value)
 
-    along = line.x + jnp.where(stalled, 0, share) * widths * line.step
-    trial = jnp.where((restores | corrects) & solved, point + widths * new.step, along)
-    restorations = jnp.where(restores | stalled, old.restorations + 1, 0)
-    restored = ~violations.any() | ~known | (restorations > _MOST_RESTORATIONS)
-    ended = jnp.where(restores, restored, stalled & ~_violations(line.constraints, at).any())
-    hessian, moved = jnp.where(taken, hessian, old.hessian), old.moved | (taken & ~is_start)
-    state = SQP(trial.clip(*box), line, hessian, share, corrects, idle, restorations, moved, ended)
-    return tree_where(old.ended, old, state)
+        rise, slope = at.value - line.value, old.share * line.slope
+        change = rise + jnp.sum(line.weights * (violations - before))
+        taken = finite & (is_start | armijo_holds(0 * change, change, slope))
+        # Maratos's effect: a good step fails only because it leaves a curved constraint.
+        was_good = rise + jnp.sum(line.multipliers * (at.constraints - line.constraints)) < 0
+        corrects = finite & ~taken & ~old.corrects & (old.share == 1) & was_good & violations.any()
+        restores = (old.restorations > 0) | (is_start & ~finite)
+
+        s = (point - line.x) / jnp.where(widths > 0, widths, 1)
+        y = at.gradient + times(at.jacobian.T, line.multipliers) - line.lagrangian_gradient
+        learns = finite & ~is_start & ~line.is_elastic
+        hessian, factor = _factored(
+            jnp.where(learns, _damped_bfgs(old.hessian, s, y), old.hessian), at
+        )
+        new = _line_from(point, at, old, (hessian, factor), rounding, restores, box)
+        solved = jnp.isfinite(new.step).all() & jnp.isfinite(new.slope)
+
+        reach = jnp.where(old.share < 1, _GROWTH * jnp.abs(s).max(), 1)
+        retreat = jnp.where(old.corrects, 0.3, jnp.where(finite, backtrack(slope, change), 0.5))
+        share = jnp.where(corrects, 1, retreat * old.share)
+        share = jnp.where(taken, jnp.minimum(1, reach / jnp.abs(new.step).max()), share)
+        gained = (-change > 1e-3 * jnp.sum(line.weights * before)) & (change < 0.01 * line.slope)
+        idle = jnp.where(taken & (is_start | gained), 0, old.idle + 1)
+        line = tree_where(taken & solved & ~restores, new, line)
+        vanishes = (-share * line.slope <= line.rounding) | (
+            share * jnp.abs(line.step).max() < eps**0.9
+        )
+        stalled = (vanishes | (idle > _PATIENCE) | (taken & ~solved)) & ~(is_start & ~finite)
+
+        along = line.x + jnp.where(stalled, 0, share) * widths * line.step
+        trial = jnp.where((restores | corrects) & solved, point + widths * new.step, along)
+        restorations = jnp.where(restores | stalled, old.restorations + 1, 0)
+        restored = ~violations.any() | ~known | (restorations > _MOST_RESTORATIONS)
+        ended = jnp.where(restores, restored, stalled & ~_violations(line.constraints, at).any())
+        hessian, moved = jnp.where(taken, hessian, old.hessian), old.moved | (taken & ~is_start)
+        state = Iterate(
+            trial.clip(*box), line, hessian, share, corrects, idle, restorations, moved, ended
+        )
+        return tree_where(old.ended, old, state)
 
 
 def _violations(constraints: Array, at: Linearization) -> Array:
@@ -130,7 +145,7 @@ def _factored(hessian: Array, at: Linearization) -> tuple[Array, Array]:
 def _line_from(
     x: Array,
     at: Linearization,
-    old: SQP,
+    old: Iterate,
     curvature: tuple[Array, Array],
     rounding: Array,
     restores: Array,

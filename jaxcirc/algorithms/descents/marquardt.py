@@ -1,13 +1,14 @@
-"""Levenberg–Marquardt within a box, as a state machine that asks for one point at a time."""
+"""Levenberg–Marquardt within a box, for sums of squares."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.algorithms.descents.interface import Descent, Evaluated
+from jaxcirc.algorithms.descents.steps import active_bounds
 from jaxcirc.operators.positive_definite import invert_positive
 from jaxcirc.operators.quadratic_program import times
-from jaxcirc.operators.quasi_newton import active_bounds
 from jaxcirc.operators.trees import tree_where
 
 
@@ -24,7 +25,7 @@ class Quadratic(NamedTuple):
         return -jnp.sum(step * (self.gradient + times(self.curvature, step) / 2))
 
 
-class Marquardt(NamedTuple):
+class Iterate(NamedTuple):
     here: Quadratic
     trial: Array
     damping: Array
@@ -33,25 +34,25 @@ class Marquardt(NamedTuple):
     ended: Array
 
 
-def start_marquardt(x: Array) -> Marquardt:
-    zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
-    here = Quadratic(x, jnp.inf * one, zero, jnp.outer(zero, zero))
-    return Marquardt(here, x, one, 2 * one, 0 * one, jnp.array(False))
+class Marquardt(Descent):
+    def start(self, x: Array) -> Iterate:
+        zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
+        here = Quadratic(x, jnp.inf * one, zero, jnp.outer(zero, zero))
+        return Iterate(here, x, one, 2 * one, 0 * one, jnp.array(False))
 
-
-def update_marquardt(m: Marquardt, tried: Quadratic, box: tuple[Array, Array]) -> Marquardt:
-    """Take or refuse the trial point, and choose the next."""
-    first, gain = m.here.value == jnp.inf, m.here.value - tried.value
-    taken = tried.value < m.here.value
-    # Nielsen's rule (1999), with a faster fall than his 1/3.
-    agreement = jnp.clip(jnp.nan_to_num(gain / m.here.gain(tried.x)), 0, 1)
-    factor = jnp.where(taken, jnp.maximum(0.15, 1 - (2 * agreement - 1) ** 3), m.growth)
-    damping = jnp.where(first, 0.2, m.damping * factor)
-    here = tree_where(taken, tried, m.here)
-    trial = _damped_step(here, damping, *box)
-    pace = jnp.where(first, here.value, (m.pace + jnp.maximum(gain, 0)) / 2)
-    ended = ~(jnp.abs(here.gain(trial)) > jnp.finfo(trial.dtype).eps * here.value)
-    return Marquardt(here, trial, damping, jnp.where(taken, 2, 2 * m.growth), pace, ended)
+    def update(self, old: Iterate, at: Evaluated) -> Iterate:
+        tried = Quadratic(at.x, at.value, at.gradient, at.curvature)
+        first, gain = old.here.value == jnp.inf, old.here.value - tried.value
+        taken = tried.value < old.here.value
+        # Nielsen's rule (1999), with a faster fall than his 1/3.
+        agreement = jnp.clip(jnp.nan_to_num(gain / old.here.gain(tried.x)), 0, 1)
+        factor = jnp.where(taken, jnp.maximum(0.15, 1 - (2 * agreement - 1) ** 3), old.growth)
+        damping = jnp.where(first, 0.2, old.damping * factor)
+        here = tree_where(taken, tried, old.here)
+        trial = _damped_step(here, damping, *self.context.box)
+        pace = jnp.where(first, here.value, (old.pace + jnp.maximum(gain, 0)) / 2)
+        ended = ~(jnp.abs(here.gain(trial)) > jnp.finfo(trial.dtype).eps * here.value)
+        return Iterate(here, trial, damping, jnp.where(taken, 2, 2 * old.growth), pace, ended)
 
 
 def reach_of(x: Array, lower: Array, upper: Array) -> Array:

@@ -1,0 +1,47 @@
+"""What every local descent is: a state machine that asks for one point's derivatives at a time."""
+
+import abc
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+from jax import Array
+
+from jaxcirc.protocol import Context, Trial
+
+
+class Evaluated(NamedTuple):
+    """A point, and what its phase has asked to know there."""
+
+    x: Array
+    value: Array
+    gradient: Array
+    curvature: Any = None
+    linearization: Any = None
+    slight: Any = None  # a gain up to this is not worth going on for
+
+
+@dataclasses.dataclass(frozen=True)
+class Descent(abc.ABC):
+    """A method's state has `trial`, the point to evaluate next, and the flag `ended`.
+
+    A subclass defines one descent. Its drivers run several side by side, in lanes.
+    """
+
+    context: Context
+
+    @abc.abstractmethod
+    def start(self, x: Array) -> Any:
+        """The state whose first trial is `x`."""
+
+    @abc.abstractmethod
+    def update(self, old: Any, at: Evaluated) -> Any:
+        """Take in the evaluation of `old.trial`, and choose the next."""
+
+    def start_all(self, points: Array) -> Any:
+        return jax.vmap(self.start)(points)
+
+    def update_all(self, lanes: Any, trial: Trial, slight: Array | None = None) -> Any:
+        derivatives = trial.gradients, trial.curvatures, trial.linearization
+        at = Evaluated(trial.points, trial.values, *derivatives, slight)
+        return jax.vmap(self.update)(lanes, at)
