@@ -58,7 +58,7 @@ def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context
         budget=jnp.full_like(state.nfev, task.budget),
         repetition=jnp.full_like(state.nfev, repetition),
         rank=state.rank,
-        x0=jnp.broadcast_to(task.x0, state.best_x.shape),
+        x0=jnp.broadcast_to(task.x0, (len(best_x), *task.x0.shape)),
         by_differences=task.traits.by_differences,
         constrained=task.limits is not None,
         constraints=task.traits.constraints,
@@ -95,7 +95,7 @@ def propose_round(
     points, mask = fusion_barrier(proposal.points), proposal.mask
     proposal = proposal.replace(points=points, note=fusion_barrier(proposal.note))
     rows = jnp.arange(points.shape[1], dtype=jnp.uint32)
-    if phase.gradients and not uses_autodiff(phase, task):
+    if phase.gradients and not (uses_autodiff(phase, task) or proposal.values_only):
         points, group = jax.vmap(with_probes)(proposal, context), points.shape[2] + 1
         rows, mask = rows.repeat(group), None if mask is None else mask.repeat(group, axis=1)
         proposal = proposal.replace(block=proposal.block and proposal.block * group)
@@ -139,7 +139,7 @@ def close_round(
         # A last row that only the value fits into ends the run, so its gradient is never used.
         spent = jnp.minimum(GRADIENT_COST * spent, most)
     state = _record(task, state, pending, values, state.nfev + spent, lowest_row)
-    if not phase.gradients:
+    if not phase.gradients or proposal.values_only:
         objective = (
             None if task.limits is None else jnp.where(counted, outputs.terms.value, jnp.inf)
         )

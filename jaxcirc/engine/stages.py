@@ -41,15 +41,35 @@ def first_phase(task: Task) -> Phase:
     def propose(_: Swarm, context: Context, random: Random) -> Proposal:
         drawn = task.algorithm.first_population(context, random)
         proposal = drawn if isinstance(drawn, Proposal) else Proposal(drawn)
-        given = (jnp.arange(len(proposal.points)) == 0)[:, None] & ~jnp.isnan(task.x0)
         points = fusion_barrier(proposal.points)  # so that all programs round them alike
+        if len(task.x0) > 1:
+            return _with_starts(proposal.replace(points=points), task.x0)
+        given = (jnp.arange(len(points)) == 0)[:, None] & ~jnp.isnan(task.x0)
         return proposal.replace(points=jnp.where(given, task.x0, points))
 
     def accept(_: Swarm, trial: Trial, context: Context) -> Swarm:
         swarm = Swarm(trial.points, trial.values, trial.note)
+        swarm = _with_the_best(swarm) if len(task.x0) > 1 else swarm
         return swarm.replace(memory=task.algorithm.first_memory(swarm, context))
 
     return Phase(propose, accept)
+
+
+def _with_starts(drawn: Proposal, x0: Array) -> Proposal:
+    """Put several starts first, even if they outnumber the members."""
+    size = len(drawn.points)
+    members = jnp.broadcast_to(True if drawn.mask is None else drawn.mask, size)
+    points = jnp.concatenate([x0, drawn.points[len(x0) :]])
+    mask = jnp.concatenate([jnp.ones(len(x0), bool), members[len(x0) :]])
+    return Proposal(points, mask, (drawn.note, members))
+
+
+def _with_the_best(evaluated: Swarm) -> Swarm:
+    """Keep as many of the points as there are members."""
+    points, values, (note, members) = evaluated.population, evaluated.fitness, evaluated.memory
+    kept = ranks(values) < members.sum()
+    rows = jnp.argsort(~kept, stable=True)[: len(members)]
+    return Swarm(points[rows], jnp.where(kept[rows], values[rows], jnp.inf), note)
 
 
 def first_state(task: Task, runs: int, xp: Any = jnp) -> State:

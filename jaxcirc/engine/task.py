@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcirc.common.checks import positive, real_number, whole_number
 from jaxcirc.engine.history import checkpoints
-from jaxcirc.model.box import rounded_bounds
+from jaxcirc.model.box import rounded_bounds, scales_of
 from jaxcirc.model.constraints import TOTAL_VIOLATION, Limits
 from jaxcirc.model.coordinates import Coordinates, make_coordinates
 from jaxcirc.model.objective import is_differentiable
@@ -80,7 +80,7 @@ class Task(Pytree):
     budget: Any
     target: Array  # NaN if there is none, so that one program serves both; likewise x0
     optimum: Array | None  # without the bias, if the target is an error
-    x0: Array
+    x0: Array  # (points, dim)
     patience: Patience | None
     checkpoints: Any
     coordinates: Coordinates | None
@@ -149,10 +149,11 @@ def make_task(
     algorithm = algorithm.fitted(problem.dim, budget)
     options, objective = options_of(problem), objective_of(problem, dtype)
     lower, upper = rounded_bounds(box_of(problem), dtype)
-    coordinates = make_coordinates(options.is_integer, options.is_log, lower, upper)
-    start = cast(np.full(problem.dim, np.nan) if x0 is None else x0)
+    scales = cast(scales_of(box_of(problem)))
+    coordinates = make_coordinates(options.is_integer, options.is_log, scales, lower, upper)
+    start = cast(np.full((1, problem.dim), np.nan) if x0 is None else x0)
     if coordinates is not None and x0 is not None:
-        start = coordinates.encode(start[None, None], jnp if is_traced(start) else np)[0, 0]
+        start = coordinates.encode(start[None], jnp if is_traced(start) else np)[0]
     lower, upper = (lower[None], upper[None]) if coordinates is None else coordinates.search_box()
     noise = np.zeros(2, np.uint32) if options.noisy else None
     sloped = [phase for phase in algorithm.phases() if phase.gradients]

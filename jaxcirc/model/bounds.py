@@ -11,12 +11,19 @@ from jaxcirc.common.checks import real_array
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.box import Box, layout_of
 from jaxcirc.model.layout import Layout, is_scalar, variables_of
+from jaxcirc.model.open_bounds import closed
+from jaxcirc.model.starts import lists_points
 from jaxcirc.runtime.tracing import is_traced
 
-_REMEDY = "pass [(low, high), ...] with one finite pair per variable, or Box(lower, upper)"
+_REMEDY = "pass [(low, high), ...] with one pair per variable, or Box(lower, upper)"
 
 
 def as_box(bounds: Any, x0: Any = None) -> Box:
+    """The finite box that a search covers."""
+    return closed(read_box(bounds, x0), x0)
+
+
+def read_box(bounds: Any, x0: Any = None) -> Box:
     """A Box from a Box, `scipy.optimize.Bounds`, or `(low, high)` pairs in a list or a dict.
 
     With `x0`, a pair of numbers stands for all that `x0` holds in its place.
@@ -37,12 +44,21 @@ def _is_pair(node: Any) -> bool:
 
 
 def _is_pair_of_numbers(node: Any) -> bool:
-    return _is_pair(node) and all(map(is_scalar, node))
+    return _is_pair(node) and all(side is None or is_scalar(side) for side in node)
+
+
+def _without_none(pair: Any) -> Any:
+    """SciPy writes None for an infinite bound."""
+    return type(pair)(
+        far if side is None else side for side, far in zip(pair, (-np.inf, np.inf), strict=True)
+    )
 
 
 def _columns(argument: str, rows: Any) -> tuple[Any, Any]:
+    if isinstance(rows, zip | list | tuple):
+        rows = [_without_none(row) if _is_pair(row) else row for row in rows]
     try:
-        pairs = real_array(argument, list(rows) if isinstance(rows, zip) else rows)
+        pairs = real_array(argument, rows)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{error}; {_REMEDY}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2:
@@ -61,7 +77,7 @@ def _sides(argument: str, node: Any) -> tuple[Any, Any]:
         node = node[0], node[1]
     if not _is_pair(node):
         return _columns(argument, node)
-    low, high = (real_array(argument, side) for side in node)
+    low, high = (real_array(argument, side) for side in _without_none(node))
     if low.shape == high.shape == (2,):
         if type(node) is list and all(type(side) is tuple for side in node):
             return _columns(argument, node)
@@ -79,12 +95,15 @@ def _spread_over(box: Box, x0: Any) -> Box:
     wanted = Layout(structure, tuple(leaf.shape for leaf in leaves))
     if wanted == layout or not leaves:
         return box
+    if lists_points(x0, structure, layout) and not jax.tree_util.treedef_is_leaf(layout.structure):
+        return _spread_over(box, x0[0])
     try:
         parts = layout.structure.flatten_up_to(structure.unflatten(leaves))
     except ValueError:
         return box
     shapes = [[leaf.shape for leaf in jax.tree.leaves(part)] for part in parts]
-    if any(own != () and [own] != found for own, found in zip(layout.shapes, shapes, strict=True)):
+    pairs = zip(layout.shapes, parts, strict=True)
+    if any(own != () and own != getattr(part, "shape", None) for own, part in pairs):
         return box
     xp = jnp if is_traced((box.lower, box.upper)) else np
 

@@ -1,5 +1,6 @@
 """The search region."""
 
+import copy
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,16 +11,19 @@ from jaxcirc.runtime.tracing import is_traced
 
 
 class Box:
-    """Finite lower and upper bounds: two arrays, or two pytrees of one structure.
+    """Lower and upper bounds: two arrays, or two pytrees of one structure.
 
     The objective receives points of that structure. A scalar is broadcast against the other
     bound, and a leaf that is None or a function is no variable. `lower` and `upper` hold the
-    bounds as flat vectors of length `dim`.
+    bounds as flat vectors of length `dim`. An infinite bound needs an `x0`.
 
     >>> box = jc.Box({"bias": 0, "weights": -jnp.ones(2)}, {"bias": 5, "weights": 1})
     >>> box.dim, box.upper.tolist()
     (3, [5.0, 1.0, 1.0])
     """
+
+    _scales: Any = None  # of the variables whose bounds were infinite, and 0 for the others
+    _open: Any = None  # the box as it was then
 
     def __init__(self, lower: Any, upper: Any) -> None:
         lows, structure = variables_of("bounds: lower", lower)
@@ -65,8 +69,8 @@ def _broadcast(low: Any, high: Any) -> Any:
 
 def _check_ranges(layout: Layout, lower: Any, upper: Any) -> None:
     for bad, remedy in [
-        (~(np.isfinite(lower) & np.isfinite(upper)), "every bound must be finite"),
         (lower > upper, "lower must not exceed upper, so swap them"),
+        (~((lower < np.inf) & (upper > -np.inf)), "no number lies between them"),
     ]:
         if bad.any():
             i = bad.argmax()
@@ -77,6 +81,21 @@ def _check_ranges(layout: Layout, lower: Any, upper: Any) -> None:
 
 def layout_of(box: Box) -> Layout:
     return box._layout
+
+
+def with_scales(box: Box, lower: Any, upper: Any, scales: Any) -> Box:
+    """Stand in for a box with infinite bounds."""
+    own = copy.copy(box)
+    own._lower, own._upper, own._scales, own._open = lower, upper, scales, box
+    return own
+
+
+def scales_of(box: Box) -> Any:
+    return box._scales
+
+
+def as_given(box: Box) -> Box:
+    return box._open or box
 
 
 def rounded_bounds(box: Box, dtype: Any) -> tuple[Any, Any]:
@@ -105,9 +124,8 @@ def rounded_bounds(box: Box, dtype: Any) -> tuple[Any, Any]:
     return np.where(holds_a_number, inner_lower, lower), inner_upper
 
 
-def flatten_inside(box: Box, argument: str, point: Any) -> Any:
-    """The point as a flat vector, refused if it lies outside the box."""
-    x = box._layout.flatten(argument, point)
+def checked_inside(box: Box, argument: str, x: Any) -> Any:
+    """Refuse a flat vector that lies outside the box."""
     if not is_traced((x, box.lower, box.upper)):
         # A float32 point on a bound, such as an earlier result, may be a rounding outside it.
         with np.errstate(over="ignore"):

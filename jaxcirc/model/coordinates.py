@@ -1,4 +1,4 @@
-"""Integer and logarithmic variables.
+"""Integer, logarithmic and unbounded variables.
 
 Algorithms search a continuous box, in which a logarithmic variable is its logarithm. Points are
 decoded to be evaluated.
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.common.text import short_repr
+from jaxcirc.model import open_bounds
 from jaxcirc.model.box import Box, layout_of
 from jaxcirc.runtime.tracing import is_traced
 
@@ -25,8 +26,17 @@ class Coordinates(NamedTuple):
     is_log: Any  # None if no variable is
     lower: Any
     upper: Any
+    scales: Any = None  # of the variables with an infinite bound, and 0 for the others
+
+    def _where_open(self, function: Any, points: Any, otherwise: Any, xp: Any) -> Any:
+        if self.scales is None:
+            return otherwise
+        is_open = (self.scales > 0) if self.is_log is None else (self.scales > 0) & ~self.is_log
+        is_open, scales = is_open[:, None], xp.where(is_open, self.scales, 1)[:, None]
+        return xp.where(is_open, function(xp.where(is_open, points, 0), scales, xp), otherwise)
 
     def decode(self, points: Any, xp: Any = jnp) -> Any:
+        points = self._where_open(open_bounds.expanded, points, points, xp)
         if self.is_log is not None:
             is_log = self.is_log[:, None]
             points = xp.where(is_log, xp.exp(xp.where(is_log, points, 0)), points)
@@ -34,6 +44,7 @@ class Coordinates(NamedTuple):
         return xp.clip(points, self.lower[:, None], self.upper[:, None])
 
     def encode(self, points: Any, xp: Any = jnp) -> Any:
+        points = self._where_open(open_bounds.contracted, points, points, xp)
         if self.is_log is None:
             return points
         is_log = self.is_log[:, None]
@@ -42,6 +53,7 @@ class Coordinates(NamedTuple):
     def stretch(self, decoded: Array) -> Array:
         """The derivative of `decode`, at the points that it gave."""
         factors = 1 if self.is_log is None else jnp.where(self.is_log[:, None], decoded, 1)
+        factors = self._where_open(open_bounds.expansion, decoded, factors, jnp)
         return jnp.where(self.is_integer[:, None], 0, factors * jnp.ones_like(decoded))
 
     def search_box(self) -> tuple[Any, Any]:
@@ -52,15 +64,17 @@ class Coordinates(NamedTuple):
         return corners[:, 0], corners[:, 1]
 
 
-def make_coordinates(is_integer: Any, is_log: Any, lower: Any, upper: Any) -> Coordinates | None:
-    if is_integer is None and is_log is None:
+def make_coordinates(
+    is_integer: Any, is_log: Any, scales: Any, lower: Any, upper: Any
+) -> Coordinates | None:
+    if is_integer is None and is_log is None and scales is None:
         return None
     xp = jnp if is_traced((lower, upper)) else np
     is_integer = np.zeros(len(lower), bool) if is_integer is None else is_integer
     lower = xp.where(is_integer, xp.ceil(lower), lower)
     upper = xp.where(is_integer, xp.floor(upper), upper)
-    is_log = None if is_log is None else is_log[None]
-    return Coordinates(is_integer[None], is_log, lower[None], upper[None])
+    parts = is_integer, is_log, lower, upper, scales
+    return Coordinates(*(None if own is None else own[None] for own in parts))
 
 
 def integer_mask(integrality: Any, box: Box) -> Any:

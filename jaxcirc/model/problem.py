@@ -14,7 +14,7 @@ from jaxcirc.common.checks import from_other_library, real_number
 from jaxcirc.common.keys import key_words
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import Box, flatten_inside, layout_of
+from jaxcirc.model.box import Box, checked_inside, layout_of, scales_of
 from jaxcirc.model.call import Call, as_arguments, key_arguments
 from jaxcirc.model.fallback import Fallback
 from jaxcirc.model.feasibility import value_of_score
@@ -70,7 +70,8 @@ class Problem:
         self._box = as_box(bounds)
         self._name = name
         self._f_opt = None if f_opt is None else real_number("f_opt", f_opt)
-        x_opt = None if x_opt is None else flatten_inside(self._box, "x_opt", x_opt)
+        if x_opt is not None:
+            x_opt = checked_inside(self._box, "x_opt", layout_of(self._box).flatten("x_opt", x_opt))
         self._x_opt = _read_only(x_opt)
         self._bias = 0.0
         self._defined_outside_box = False
@@ -247,6 +248,8 @@ def inner_point(problem: Problem) -> Any:
         problem.lower + 0.382 * (problem.upper - problem.lower),
         problem._options.is_integer,
     )
+    if (scales := scales_of(problem._box)) is not None:
+        x = np.where(scales > 0, np.clip(0.382 * scales, problem.lower, problem.upper), x)
     if is_integer is None:
         return x
     return np.where(is_integer, np.minimum(np.ceil(x), np.floor(problem.upper)), x)

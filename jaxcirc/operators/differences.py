@@ -4,11 +4,16 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def probes(x: Array, lower: Array, upper: Array, least: Array | None = None) -> Array:
-    """`dim` points, each a small step from `x` along one coordinate."""
+def nudged(x: Array, lower: Array, upper: Array, least: Array | None = None) -> Array:
+    """Where a probe puts each coordinate: a small step from `x`, of at least `least`."""
     h = float(jnp.finfo(x.dtype).eps) ** 0.5 * jnp.maximum(jnp.abs(x), 0.01 * (upper - lower))
     h = h if least is None else jnp.maximum(h, least)
-    return jnp.clip(x + jnp.diag(jnp.where(x + h > upper, -h, h)), lower, upper)
+    return jnp.clip(x + jnp.where(x + h > upper, -h, h), lower, upper)
+
+
+def probes(x: Array, lower: Array, upper: Array, least: Array | None = None) -> Array:
+    """`dim` points, each with one coordinate of `x` nudged."""
+    return jnp.where(jnp.eye(len(x), dtype=bool), nudged(x, lower, upper, least), x)
 
 
 def slopes(rises: Array, steps: Array) -> Array:

@@ -1,7 +1,8 @@
 """Covariance matrix adaptation. Equation numbers are those of Hansen's tutorial (2016).
 
 A Cholesky factor stands in for C^½, as in Krause, Arbonès and Igel (2016): it is several times
-cheaper than an eigendecomposition, so it is renewed in every generation.
+cheaper than an eigendecomposition, so it is renewed in every generation. A separable Gaussian
+(Ros and Hansen 2008) keeps only the diagonals, as vectors, and its cost is linear in the dimension.
 """
 
 import math
@@ -26,6 +27,17 @@ class Gaussian(NamedTuple):
     covariance_path: Array
     age: Array
 
+    @property
+    def is_separable(self) -> bool:
+        return self.factor.ndim == 1
+
+    def shaped(self, z: Array) -> Array:
+        """`factor · z` for each row."""
+        return z * self.factor if self.is_separable else dot(z, self.factor.T)
+
+    def diagonal_of(self, matrix: Array) -> Array:
+        return matrix if self.is_separable else diagonal(matrix)
+
 
 class StrategyParameters(NamedTuple):
     weights: Array  # by rank
@@ -37,13 +49,14 @@ class StrategyParameters(NamedTuple):
     c_mu: Array
 
 
-def isotropic(sigma: Array | float, dim: int, dtype: Any) -> Gaussian:
-    identity, zero = jnp.eye(dim, dtype=dtype), jnp.zeros(dim, dtype)
+def isotropic(sigma: Array | float, dim: int, dtype: Any, separable: bool = False) -> Gaussian:
+    zero = jnp.zeros(dim, dtype)
+    identity = zero + 1 if separable else jnp.eye(dim, dtype=dtype)
     return Gaussian(jnp.asarray(sigma, dtype), identity, identity, zero, zero, jnp.int32(0))
 
 
 def strategy_parameters(
-    size: Array, rows: int, dim: int, dtype: Any, active: bool
+    size: Array, rows: int, dim: int, dtype: Any, active: bool, separable: bool = False
 ) -> StrategyParameters:
     """The default constants (49)–(58) for `size` samples, in arrays of `rows`."""
     place = jnp.arange(1, rows + 1, dtype=dtype)
@@ -55,6 +68,8 @@ def strategy_parameters(
     c_c = (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim)
     c_1 = 2 / ((dim + 1.3) ** 2 + mu_eff)
     c_mu = jnp.minimum(1 - c_1, 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((dim + 2) ** 2 + mu_eff))
+    if separable:  # there are fewer numbers to learn
+        c_1, c_mu = (c * jnp.minimum((dim + 2) / 3, 1 / (c_1 + c_mu)) for c in (c_1, c_mu))
     limits = [1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (dim * c_mu)]
     weights = good / good.sum() - active * jnp.stack(limits).min() * bad / bad.sum()
     return StrategyParameters(weights, mu_eff, c_sigma, damping, c_c, c_1, c_mu)
@@ -81,9 +96,12 @@ def adapt(
     path = cumulated(g.covariance_path, r.c_c, steady * mean_y)  # (45)
     scaled = jnp.where(weights < 0, weights * dim / jnp.sum(z**2, axis=1), weights)  # (46)
     kept = 1 + r.c_1 * (~steady * r.c_c * (2 - r.c_c) - 1) - r.c_mu * weights.sum()
-    learned = r.c_1 * jnp.outer(path, path) + r.c_mu * dot(scaled * y.T, y)
+    if g.is_separable:
+        learned = r.c_1 * path**2 + r.c_mu * jnp.sum(scaled[:, None] * y**2, axis=0)
+    else:
+        learned = r.c_1 * jnp.outer(path, path) + r.c_mu * dot(scaled * y.T, y)
     covariance = kept * g.covariance + learned  # (47)
-    factor = cholesky(covariance)
+    factor = jnp.sqrt(covariance) if g.is_separable else cholesky(covariance)
     return Gaussian(sigma, covariance, factor, sigma_path, path, g.age + 1), g.sigma * mean_y
 
 
@@ -94,6 +112,6 @@ def whiten(g: Gaussian, y: Array) -> Array:
 
 def is_usable(g: Gaussian) -> Array:
     """Whether the covariance has survived rounding, and every scale is within range."""
-    scales, reach = diagonal(g.factor), float(jnp.finfo(g.sigma.dtype).max) ** 0.4
+    scales, reach = g.diagonal_of(g.factor), float(jnp.finfo(g.sigma.dtype).max) ** 0.4
     least, most = jnp.minimum(scales.min(), g.sigma), jnp.maximum(scales.max(), g.sigma)
     return (1 / reach < least) & (most < reach)

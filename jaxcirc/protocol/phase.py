@@ -37,6 +37,7 @@ class Proposal(Pytree):
     block: int | None = static_field(default=None)
     spacing: Array | None = None
     gapless: bool = static_field(default=False)  # the rows that count come first
+    values_only: bool = static_field(default=False)  # the points include their own probes
 
     def replace(self, **changes: Any) -> Self:
         if changes.get("mask", self.mask) is not self.mask:
@@ -109,7 +110,7 @@ class Context(Pytree):
     repetition: Array
     rank: Any = None  # of each member when the generation began, if a phase is `ranked`
     members: Any = None
-    x0: Any = None  # NaN if the caller gave none
+    x0: Any = None  # (points, dim), NaN if the caller gave none
     by_differences: bool = static_field(default=False)  # JAX cannot give gradients
     constrained: bool = static_field(default=False)
     constraints: int = static_field(default=0)  # how many, if they are known one by one
@@ -124,10 +125,10 @@ class Context(Pytree):
 
     @property
     def start(self) -> Array:
-        """Where a mean starts: at the caller's `x0`, or else at the best point."""
-        if self.x0 is None:
+        """Where a mean starts: at the caller's one `x0`, or else at the best point."""
+        if self.x0 is None or len(self.x0) > 1:
             return self.best_x
-        return jnp.where(jnp.isnan(self.x0), self.best_x, clip(self.x0, *self.box))
+        return jnp.where(jnp.isnan(self.x0[0]), self.best_x, clip(self.x0[0], *self.box))
 
     @property
     def progress(self) -> Array:

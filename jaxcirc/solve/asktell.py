@@ -13,11 +13,11 @@ from jaxcirc.engine.algorithm_code import code_of
 from jaxcirc.engine.ask_tell import FIRST
 from jaxcirc.engine.state import select_runs
 from jaxcirc.engine.stepper import NEVER, Stepper
-from jaxcirc.engine.task import make_batch, make_task, with_total_violation
+from jaxcirc.engine.task import Task, make_batch, make_task, with_total_violation
 from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.constraints import excess
 from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.model.starts import flat_starts
 from jaxcirc.protocol import Algorithm
 from jaxcirc.protocol.algorithm import revision_of
 from jaxcirc.runtime.precision import using_dtype
@@ -61,7 +61,7 @@ class AskTell:
             raise ValueError(
                 f"seed must be one seed, got {short_repr(seed)}; make a search for each"
             )
-        self._x0 = None if x0 is None else flatten_inside(box_of(self._problem), "x0", x0)
+        self._x0 = flat_starts(box_of(self._problem), x0)
         self._problem, dtype = precision.in_its_precision(self._problem, dtype)
         with using_dtype(dtype):
             stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
@@ -69,6 +69,9 @@ class AskTell:
         precision.check_box(self._problem, dtype)
         task = task.replace(algorithm=task.algorithm.for_any_budget(self._problem.dim))
         task = with_total_violation(task)
+        self._begin(task)
+
+    def _begin(self, task: Task) -> None:
         self._task = task.with_traits(code=code_of(task))
         self._stepper = Stepper(make_batch(self._task, self._words[None]))
         self._stepper.pause_after(NEVER)
@@ -120,7 +123,8 @@ class AskTell:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to one file, at any moment. A file of that name is replaced whole."""
         setup = saved_search.describe(self._algorithm, self._problem, self._task, self._words)
-        setup |= {"asked": self._asked, "x0": self._x0}
+        is_one = self._x0 is not None and len(self._x0) == 1
+        setup |= {"asked": self._asked, "x0": self._x0[0] if is_one else self._x0}
         saved_search.write(path, setup, self._stepper.snapshot())
 
     @classmethod
@@ -133,10 +137,15 @@ class AskTell:
         """
         setup, arrays = saved_search.read(path)
         search = cls(**saved_search.arguments(setup, algorithm, bounds))
-        is_current = setup.get("revision", 1) == revision_of(search._algorithm)
-        (saved_search.restore if is_current else saved_search.carry_over)(
-            search._stepper, arrays, setup
-        )
+        task, is_current = search._task, setup.get("revision", 1) == revision_of(search._algorithm)
+        rows = saved_search.first_rows(search._stepper, arrays, setup, is_current)
+        if rows > len(task.x0):  # rows of NaN make room, and are no starts
+            room = [(0, rows - len(task.x0)), (0, 0)]
+            search._begin(task.replace(x0=np.pad(task.x0, room, constant_values=np.nan)))
+        if is_current:
+            saved_search.restore(search._stepper, arrays, setup)
+        else:
+            saved_search.carry_over(search._stepper, task, arrays, setup)
         search._asked = setup["asked"]
         return search
 

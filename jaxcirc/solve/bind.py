@@ -8,9 +8,9 @@ from jax import Array
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.engine import fused_loop
 from jaxcirc.engine.task import Task, make_task
-from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.layout import is_scalar
 from jaxcirc.model.problem import Problem, as_problem, box_of, options_of, with_options
+from jaxcirc.model.starts import flat_starts
 from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm
@@ -68,7 +68,7 @@ def bind(
     )
     if options_of(problem).host:
         raise ValueError(f"{problem.name} has host=True, but step is pure; use AskTell or minimize")
-    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
+    x0 = flat_starts(box_of(problem), x0)
     problem, _ = in_its_precision(with_options(problem, host=False), default_dtype())
     stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
     task = make_task(as_algorithm(algorithm), problem, budget, x0=x0, **stops)

@@ -134,7 +134,7 @@ def _linearize_on_host(objective: HostObjective, region: Region, x: Any) -> tupl
 
 def _stencil(x: Any, region: Region, xp: Any) -> Any:
     """x, then a step up in each variable, and then a step down, all within the box."""
-    share, widths = np.finfo(x.dtype).eps ** (1 / 3), region.upper - region.lower
+    share, widths = np.finfo(x.dtype).eps ** (1 / 3), region.widths(x, xp)
     # Where the box spans many powers of ten above 0, its width says nothing about x.
     least = xp.where(region.lower * region.upper > 0, 0, share * widths)
     steps = xp.diag(share * xp.minimum(xp.maximum(xp.abs(x), least), widths) * ~region.is_integer)

@@ -14,10 +14,10 @@ from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import short_repr
 from jaxcirc.engine.task import checked_budget, make_task
 from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.objective import is_differentiable
 from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, with_options
 from jaxcirc.model.residuals import checked_loss
+from jaxcirc.model.starts import flat_starts
 from jaxcirc.runtime.precision import using_dtype
 from jaxcirc.solve.fit_result import FitResult, fit_result, jacobian_cost
 from jaxcirc.solve.precision import in_its_precision
@@ -82,7 +82,7 @@ def least_squares(
         executor=executor,
     )
     words, dim, budget = seed_words(seed), problem.dim, checked_budget(budget, problem.dim)
-    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
+    x0 = flat_starts(box_of(problem), x0)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     problem, dtype = in_its_precision(problem, dtype, (words, x0, target))
     options = options_of(problem)

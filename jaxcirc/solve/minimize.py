@@ -9,8 +9,8 @@ from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.common.checks import positive
 from jaxcirc.common.keys import seed_words
 from jaxcirc.engine.task import make_task
-from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.problem import Problem, as_problem, box_of
+from jaxcirc.model.starts import flat_starts
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.precision import using_dtype
 from jaxcirc.solve.precision import in_its_precision
@@ -53,7 +53,8 @@ def minimize(
         algorithm: A name from `algorithms.names()`, or an instance.
         budget: Objective evaluations, the first population included. Default 10,000 × dim.
         seed: An int or a JAX key. Several give a Result with a leading axis on every field.
-        x0: A point that replaces the first member of the first population.
+        x0: A point, or several, to replace members of the first population. It also gives a
+            scale to any variable with an infinite bound.
         args: Further arguments of `fun`.
         target: A run stops once its best value is at or below this.
         patience: A run stops after so many evaluations without a gain beyond `min_gain`.
@@ -98,7 +99,7 @@ def minimize(
         executor=executor,
     )
     words = seed_words(seed)
-    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
+    x0 = flat_starts(box_of(problem), x0)
     algorithm = with_polish(as_algorithm(algorithm), polish)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     problem, dtype = in_its_precision(problem, dtype, (words, x0, target, algorithm))

@@ -16,10 +16,10 @@ from jaxcirc.engine.ask_tell import BETWEEN, FIRST, Answer, Layout, Place
 from jaxcirc.engine.derivatives import Outputs
 from jaxcirc.engine.task import Task, make_task, with_total_violation
 from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import flatten_inside
 from jaxcirc.model.constraints import excess
 from jaxcirc.model.objective import Terms
 from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.model.starts import flat_starts
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.differentiation import differentiable_jit
 from jaxcirc.solve.pure_calls import caller_for, check_state, one_key
@@ -62,7 +62,7 @@ def ask_tell(
     """
     masks = {"integrality": integrality, "log_scale": log_scale}
     problem = Problem(ask_tell, as_box(bounds, x0), host=True, **masks)  # nothing calls it
-    x0 = None if x0 is None else flatten_inside(box_of(problem), "x0", x0)
+    x0 = flat_starts(box_of(problem), x0)
     stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
     task = make_task(as_algorithm(algorithm), problem, budget, x0=x0, **stops)
     task = task.replace(objective=None)

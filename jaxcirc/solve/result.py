@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcirc.algorithms.descents.sqp import MOST_SQP_DIMS
 from jaxcirc.engine.history import best_so_far
 from jaxcirc.engine.state import State, objective_values
 from jaxcirc.engine.task import Task
 from jaxcirc.model.box import layout_of
 from jaxcirc.model.feasibility import violation_of_score
 from jaxcirc.model.layout import Layout, map_arrays
+from jaxcirc.model.open_bounds import is_at_reach
 from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
 from jaxcirc.runtime.tracing import is_traced
 
@@ -32,6 +34,7 @@ class Status(enum.IntEnum):
     UNBOUNDED = 9
     STALLED = 10
     INFEASIBLE = 11
+    OUT_OF_REACH = 12
 
 
 _MESSAGES = {
@@ -48,7 +51,13 @@ _MESSAGES = {
     Status.UNBOUNDED: "The objective returned -inf.",
     Status.STALLED: "The algorithm stopped proposing points before the budget was spent.",
     Status.INFEASIBLE: "Infeasible: no point met the constraints, and x violates them least.",
+    Status.OUT_OF_REACH: "Along an infinite bound, x has gone to about a million times x0, where "
+    "the search ends. There may be no minimum, or x0 may be far too small.",
 }
+_BEYOND_SQP = (
+    f" With more than {MOST_SQP_DIMS} variables the descents use no SQP, and so follow the "
+    "constraints more slowly and less closely."
+)
 
 
 @jax.tree_util.register_dataclass
@@ -76,6 +85,7 @@ class Result:
     history: Any = dataclasses.field(repr=False)
     history_nfev: Any = dataclasses.field(repr=False)
     _status: Any = dataclasses.field(repr=False)
+    _remark: str = dataclasses.field(default="", repr=False, metadata={"static": True})
     # Only a callback's Result has these three.
     population: Any = dataclasses.field(default=None, repr=False)
     population_energies: Any = dataclasses.field(default=None, repr=False)
@@ -100,7 +110,9 @@ class Result:
     @property
     def message(self) -> Any:
         """Why the run ended. Text cannot be traced, so read it outside `jit`."""
-        texts = np.array([_MESSAGES[status] for status in Status])[np.asarray(self._status)]
+        texts = np.array([_MESSAGES[own] + self._remark for own in Status])[
+            np.asarray(self._status)
+        ]
         return texts if texts.ndim else str(texts)
 
     def best(self) -> Self:
@@ -129,7 +141,14 @@ def result_of(
 ) -> Result:
     """Make the Result of a batch of runs on `problem`. NumPy arrays in give NumPy arrays out."""
     status, layout = status_of(state, task, unfinished), layout_of(box_of(problem))
-    return make_result(state, status, task.checkpoints, layout, unbiased_optimum(problem))
+    optimum = unbiased_optimum(problem)
+    return make_result(state, status, task.checkpoints, layout, optimum, remark_on(task))
+
+
+def remark_on(task: Task) -> str:
+    """What every message of the task adds."""
+    is_large = task.traits.constraints and task.lower.shape[-1] > MOST_SQP_DIMS
+    return _BEYOND_SQP if is_large and any(own.gradients for own in task.algorithm.phases()) else ""
 
 
 def _violation(state: State, xp: Any) -> Any:
@@ -147,15 +166,20 @@ def status_of(state: State, task: Task, unfinished: Status = Status.RUNNING) -> 
         Status.NO_FINITE_VALUE: fun == np.inf,
         Status.UNBOUNDED: fun == -np.inf,
         Status.TARGET: fun <= task.target,
-        Status.BUDGET: state.nfev >= task.budget,
     }
+    if task.coordinates is not None and task.coordinates.scales is not None:
+        is_far = is_at_reach(state.best_x, task.coordinates.scales).any(axis=-1)
+        endings[Status.OUT_OF_REACH] = is_far & (state.done | (unfinished == Status.TIME))
+    endings[Status.BUDGET] = state.nfev >= task.budget
     if state.last_gain is not None and task.patience is not None:
         endings[Status.NO_GAIN] = state.nfev - state.last_gain.nfev >= task.patience.evaluations
     endings[Status.STALLED] = state.done
     return xp.select(list(endings.values()), list(map(int, endings)), int(unfinished))
 
 
-def make_result(state: State, status: Any, marks: Any, layout: Layout, optimum: Any) -> Result:
+def make_result(
+    state: State, status: Any, marks: Any, layout: Layout, optimum: Any, remark: str
+) -> Result:
     """`marks` are the history's checkpoints, and `optimum` is the minimum without the bias."""
     xp = jnp if is_traced(state) else np
     fun, nfev, violation = state.best_f, state.nfev[..., None], _violation(state, xp)
@@ -172,6 +196,7 @@ def make_result(state: State, status: Any, marks: Any, layout: Layout, optimum: 
         history=xp.where(marks <= nfev, history, fun[..., None]),
         history_nfev=xp.minimum(marks, nfev),
         _status=status,
+        _remark=remark,
     )
 
 

@@ -20,8 +20,8 @@ from jaxcirc.engine.ask_tell import BETWEEN, FIRST
 from jaxcirc.engine.stepper import Snapshot, Stepper
 from jaxcirc.engine.stored_state import named_leaves, stored_leaves
 from jaxcirc.engine.task import Task
-from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import Box, layout_of
+from jaxcirc.model.bounds import read_box
+from jaxcirc.model.box import Box, as_given, layout_of
 from jaxcirc.model.problem import Problem, box_of, options_of
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Algorithm, Swarm
@@ -32,7 +32,7 @@ FORMAT, FORMAT_VERSION = "jaxcirc-search", 1
 
 
 def describe(algorithm: Algorithm, problem: Problem, task: Task, words: Any) -> dict[str, Any]:
-    box, options = box_of(problem), options_of(problem)
+    box, options = as_given(box_of(problem)), options_of(problem)
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -47,6 +47,7 @@ def describe(algorithm: Algorithm, problem: Problem, task: Task, words: Any) -> 
         "integrality": options.is_integer,
         "log_scale": options.is_log,
         "budget": task.budget,
+        "first_rows": len(task.x0),
         "target": None if np.isnan(task.target) else task.target,
         "patience": task.patience,
         "key": words,
@@ -91,7 +92,7 @@ def arguments(setup: dict[str, Any], algorithm: Any, bounds: Any) -> dict[str, A
         "bounds": box,
         "budget": setup["budget"],
         "seed": jax.numpy.array(setup["key"], np.uint32),
-        "x0": setup.get("x0") and layout_of(box).unflatten(np.array(setup["x0"])),
+        "x0": setup.get("x0") and [*map(layout_of(box).unflatten, np.atleast_2d(setup["x0"]))],
         "target": setup["target"],
         "patience": patience,
         "min_gain": min_gain,
@@ -125,7 +126,7 @@ def _saved_box(setup: dict[str, Any], given: Any) -> Box:
     if given is None and not setup["flat"]:
         raise ValueError("the search's bounds were a pytree; pass the same Box as bounds=")
     lower, upper = setup["lower"], setup["upper"]
-    box = Box(lower, upper) if given is None else as_box(given)
+    box = Box(lower, upper) if given is None else read_box(given)
     if [box.lower.tolist(), box.upper.tolist()] != [lower, upper]:
         raise ValueError(f"bounds is {box}; pass the saved ones, {lower} to {upper}")
     return box
@@ -163,7 +164,17 @@ def restore(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) -> 
     stepper.restore(Snapshot(state, cursor._replace(**place), pending))
 
 
-def carry_over(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
+def first_rows(
+    stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any], is_current: bool
+) -> int:
+    """The rows to which a new stepper's first round must grow, if it is to hold a carried round."""
+    if is_current:
+        return setup.get("first_rows", 1)
+    pending = int(arrays["opened.counted"][0].sum()) if setup["waiting"] else 0
+    return pending if pending > stepper.round_at(FIRST).counted.shape[1] else 1
+
+
+def carry_over(stepper: Stepper, task: Task, arrays: dict[str, Any], setup: dict[str, Any]) -> None:
     """Put the counts and the best point of another revision's search into a new stepper.
 
     Its memory is of no use, so the new search begins with the points that were pending.
@@ -173,11 +184,16 @@ def carry_over(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) 
     shapes = {"state": blank.replace(swarm=None, rank=None)}
     state = unflatten_like(shapes, stored_leaves(arrays, shapes))["state"]
     state, left = state.replace(swarm=blank.swarm, rank=blank.rank), setup["budget"] - state.nfev
-    points, counted = first.proposal.points, first.counted & (first.number <= left[:, None])
+    points: Any = first.proposal.points
+    counted = first.counted & (first.number <= left[:, None])
     if setup["waiting"]:
         pending = arrays["opened.points"][0][arrays["opened.counted"][0]]
         counted = np.broadcast_to(np.arange(counted.shape[1]) < len(pending), counted.shape)
-        first.points[counted] = points[counted] = np.tile(pending, (len(counted), 1))
+        first.points[counted] = np.tile(pending, (len(counted), 1))
+        encoded = (
+            first.points if task.coordinates is None else task.coordinates.encode(first.points, np)
+        )
+        points = np.where(counted[..., None], encoded, points)
     proposal = first.proposal.replace(points=points, mask=counted)
     first = first._replace(proposal=proposal, counted=counted, number=counted.cumsum(axis=1))
     if state.done.all():

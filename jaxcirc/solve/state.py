@@ -17,20 +17,21 @@ from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
 from jaxcirc.operators.trees import Pytree, static_field, with_typed_keys
 from jaxcirc.protocol.algorithm import mean_of
 from jaxcirc.runtime.tracing import is_traced
-from jaxcirc.solve.result import Result, make_result, single_run, status_of
+from jaxcirc.solve.result import Result, make_result, remark_on, single_run, status_of
 
 
 class Legend(Pytree):
     """What makes a Result of a state, besides the run itself."""
 
     layout: Layout = static_field()
+    remark: str = static_field()
     checkpoints: Any
     optimum: Any  # None if it is unknown
 
 
 def legend_of(problem: Problem, task: Task) -> Legend:
     optimum = None if problem.f_opt is None else unbiased_optimum(problem)
-    return Legend(layout_of(box_of(problem)), task.checkpoints, optimum)
+    return Legend(layout_of(box_of(problem)), remark_on(task), task.checkpoints, optimum)
 
 
 class Exchange(NamedTuple):
@@ -58,7 +59,8 @@ class State(engine.State, _Shown):
         best_x: The same point as a flat vector.
         best_f: Its value, or +inf if no point was feasible.
         mean: The centre of the search distribution, like `x`. None if there is no such thing.
-        population: The members, as flat rows. A `log_scale` variable is its logarithm here.
+        population: The members, as flat rows. A `log_scale` variable is its logarithm here, and
+            one with an infinite bound lies within about ±1.
         fitness: Their values, with +inf for a row that is not in use.
         memory: What an algorithm or a strategy of your own keeps between generations.
         mask: Which rows of the last `ask` count.
@@ -96,7 +98,9 @@ class State(engine.State, _Shown):
         state = state if is_traced(state) else jax.device_get(state)
         legend = state._legend
         optimum = np.nan if legend.optimum is None else legend.optimum
-        result = make_result(state, state._status, legend.checkpoints, legend.layout, optimum)
+        result = make_result(
+            state, state._status, legend.checkpoints, legend.layout, optimum, legend.remark
+        )
         return single_run(result, ())
 
     def __repr__(self) -> str:

@@ -32,7 +32,7 @@ class Uncertainty(NamedTuple):
 
 def uncertainty(fit: Linearized, region: Region, loss: Loss, exact: bool) -> Uncertainty:
     """s² (JᵀJ)⁻¹ along the active bounds and constraints. Without `exact`, J is by differences."""
-    eps, widths = float(jnp.finfo(fit.x.dtype).eps), region.upper - region.lower
+    eps, widths = float(jnp.finfo(fit.x.dtype).eps), region.widths(fit.x)
     usable = jnp.isfinite(fit.jacobian).all(axis=0)
     jacobian = jnp.where(usable, fit.jacobian, 0)
     lengths = jnp.linalg.norm(lax.stop_gradient(jacobian), axis=0)
@@ -69,7 +69,7 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, exact: bool) -> Unc
 
 def _resting(fit: Linearized, region: Region, lengths: Array) -> tuple[Array, Array]:
     """The variables and the inequalities that are nearer to a limit than the data can tell."""
-    x, widths = fit.x, region.upper - region.lower
+    x, widths = fit.x, region.widths(fit.x)
     blur = jnp.sqrt(jnp.mean(fit.residuals**2)) / lengths
     margins = jnp.fmin(blur / 100 + 64 * jnp.finfo(x.dtype).eps * jnp.abs(x), widths / 10_000)
     on_bound = jnp.minimum(x - region.lower, region.upper - x) <= margins

@@ -6,7 +6,8 @@ from helpers import BOUNDS, LOWER, UPPER, minimize_by_de, sphere
 
 import jaxcirc as jc
 from jaxcirc.model.bounds import as_box
-from jaxcirc.model.box import flatten_inside, layout_of
+from jaxcirc.model.box import layout_of
+from jaxcirc.model.starts import flat_starts
 
 
 class OnlyDLPack:
@@ -68,16 +69,17 @@ def test_pytrees_reach_the_objective_and_come_back():
     ("bounds", "message"),
     [
         ([(0, 1), (2, 1)], r"variable 1 are \(2.0, 1.0\): lower must not exceed upper"),
-        ([(0, np.inf)], r"variable 0 are \(0.0, inf\): every bound must be finite"),
-        ([(np.nan, 1)], "every bound must be finite"),
-        ([(0, None)], "bounds must hold only real numbers.*None.*one finite pair"),
+        ([(0, np.inf)], r"variable 0 are \(0.0, inf\): pass x0"),
+        ([(np.nan, 1)], "no number lies between them"),
+        ([(np.inf, np.inf)], "no number lies between them"),
+        ([(0, "1")], "bounds must hold only real numbers.*one pair"),
         ([(0, 1), (0,)], "bounds has rows of unequal length"),
         ((0, 1), r"bounds has shape \(2,\).*\[\(low, high\), \.\.\.\]"),
         ((LOWER, UPPER), r"bounds has shape \(2, 3\).*Box\(lower, upper\)"),
         ([], r"bounds has shape \(0,\)"),
         ({"a": (0, 1), "b": ([0, 3, 0], 2)}, r"variable 2 \(b\[1\]\) are \(3.0, 2.0\)"),
         ({"a": ((0, 1), (2, 3))}, r"bounds\['a'\] is .* two pairs or two sides"),
-        ({"a": (0, None)}, r"bounds\['a'\] must hold only real numbers"),
+        ({"a": (0, "1")}, r"bounds\['a'\] must hold only real numbers"),
         ({"a": 1}, r"bounds\['a'\] has shape \(\)"),
         ([(-1e308, 1e308)], "width overflows float64"),
     ],
@@ -130,7 +132,7 @@ def test_a_pair_of_numbers_covers_its_part_of_x0():
     everywhere, by_part = as_box((-1, 1), x0), as_box({"net": (-2, 2), "rate": (0, 1)}, x0)
     assert everywhere.lower.tolist() == [-1] * 7
     assert by_part.upper.tolist() == [2] * 6 + [1]
-    np.testing.assert_equal(layout_of(by_part).unflatten(flatten_inside(by_part, "x0", x0)), x0)
+    np.testing.assert_equal(layout_of(by_part).unflatten(flat_starts(by_part, x0)[0]), x0)
     assert as_box((0, 1), [0.5, 0.5, 0.5]).dim == 3
     with pytest.raises(ValueError, match="x0 must have the shape of the bounds"):
         minimize_by_de(sphere, [(0, 1)], x0=[0.5, 0.5])

@@ -40,8 +40,8 @@ def test_it_opens_whole_and_asks_for_the_same_points(case, tmp_path):
     for field in ("x", "fun", "nfev", "nit"):
         assert_array_equal(getattr(search.result(), field), expected[field])
 
-    if case.startswith("first/auto"):
-        return assert_it_runs_to_its_budget(search, tmp_path)
+    if name.startswith("auto"):
+        return assert_it_runs_to_its_end(search, algorithm, tmp_path)
     asked, count = [], len(expected["next_points"])
     while sum(map(len, asked)) < count:
         asked.append(search.ask())
@@ -50,19 +50,29 @@ def test_it_opens_whole_and_asks_for_the_same_points(case, tmp_path):
     assert_allclose(np.concatenate(asked)[:count], expected["next_points"], atol=1e-4)
 
 
-def assert_it_runs_to_its_budget(search, folder):
+def assert_it_runs_to_its_end(search, algorithm, folder):
     """The release's `auto` was another algorithm, so the later points are new."""
     before, told = search.result(), []
     search.save(folder / "carried.npz")
-    search = jc.AskTell.load(folder / "carried.npz")
+    pending, search = search.ask(), jc.AskTell.load(folder / "carried.npz", algorithm=algorithm)
+    assert_array_equal(search.ask(), pending)
     while not search.done:
         told.extend(values := rugged(search.ask()))
         search.tell(values)
     result = search.result()
-    assert (result.nfev, result.message) == (before.nfev + len(told), "The budget is spent.")
-    assert result.fun == min(before.fun, *told) < before.fun
+    assert (result.nfev, result.success) == (before.nfev + len(told), True)
+    assert result.fun == min(before.fun, *told)
+    assert len(told) > len(pending)
     known = before.history_nfev < before.nfev
     assert_array_equal(result.history[known], before.history[known])
+
+
+def test_carried_points_on_a_log_scale_become_members(tmp_path):
+    name = "auto_with_options/phase_2"
+    search = jc.AskTell.load(SEARCHES[f"second/{name}"].extract(f"{name}.npz", tmp_path))
+    search.tell(rugged(pending := search.ask()))
+    members = search._task.coordinates.decode(search._stepper.state.population[:1], np)[0]
+    assert np.isclose(pending[:, None], members).all(axis=2).any(axis=1).all()
 
 
 def test_a_new_file_has_the_entries_that_the_manual_names(tmp_path):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.elementary import diagonal, dot
 from jaxcirc.operators.gaussian import (
     Gaussian,
     adapt,
@@ -37,10 +36,12 @@ class Search(NamedTuple):
     ended: Array
 
 
-def new_search(point: Array, sigma: Array | float, size: Array | int, context: Context) -> Search:
+def new_search(
+    point: Array, sigma: Array | float, size: Array | int, context: Context, separable: bool = False
+) -> Search:
     zero, worst = jnp.int32(0), jnp.array(jnp.inf, point.dtype)
     mean = unfold(point, *context.box)
-    gaussian = isotropic(sigma, len(point), point.dtype)
+    gaussian = isotropic(sigma, len(point), point.dtype, separable)
     return Search(mean, gaussian, jnp.int32(size), worst, zero, worst, zero, jnp.array(False))
 
 
@@ -49,7 +50,7 @@ def sample(
 ) -> Proposal:
     """Sample a generation. Restarts double its size from `first_size` up to `rows`."""
     z = random.normal((rows, len(search.mean)))
-    y = dot(z, search.gaussian.factor.T)
+    y = search.gaussian.shaped(z)
     x = search.mean + search.gaussian.sigma * context.widths * y
     return first_rows(fold_into_box(x, *context.box), search.size, note=(z, y), unit=first_size)
 
@@ -59,7 +60,9 @@ def update_search(
 ) -> Search:
     """Learn from a generation, and set `ended` once the search has converged or stalled."""
     (rows, dim), side = trial.points.shape, context.widths
-    rates = strategy_parameters(search.size, rows, dim, side.dtype, active)
+    rates = strategy_parameters(
+        search.size, rows, dim, side.dtype, active, search.gaussian.is_separable
+    )
     gaussian, step = adapt(search.gaussian, rates, rank, *trial.note)
     usable = is_usable(gaussian)
     gaussian = tree_where(usable, gaussian, search.gaussian)
@@ -71,7 +74,7 @@ def update_search(
     level = (best == search.level) | (jnp.abs(best - search.level) <= slack)
     calm = jnp.where(level, search.calm + 1, 0)
     stale = jnp.where(median < search.record, 0, search.stale + 1)
-    spread = gaussian.sigma * jnp.sqrt(diagonal(gaussian.covariance).max())
+    spread = gaussian.sigma * jnp.sqrt(gaussian.diagonal_of(gaussian.covariance).max())
     window = 30 * dim // search.size
     ended = ~usable | (calm > 10 + window) | (stale > 120 + window) | (spread < _TOL_X)
     return Search(

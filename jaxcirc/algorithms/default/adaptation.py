@@ -11,7 +11,9 @@ from jaxcirc.operators.population import ranks
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial
 
+MOST_FACTORED_DIMS = 100  # beyond, the covariance is diagonal
 _MOST_GROWTH = 4  # of the usual sample size
+_PATIENCE = 20  # generations without a better median, after which a search is no longer gaining
 
 
 class Memory(NamedTuple):
@@ -25,7 +27,7 @@ class Adaptation(Leg):
     rounds: ClassVar[int] = 10
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        search = cma_es.new_search(context.best_x, 1, _usual_size(context), context)
+        search = _new_search(1, _usual_size(context), context)
         return Memory(search, jnp.int32(0))
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
@@ -35,14 +37,22 @@ class Adaptation(Leg):
         generations = round(50 * len(context.lower) ** 0.5)  # about what convergence takes
         size = jnp.clip(context.budget // generations, usual, _MOST_GROWTH * usual)
         size = jnp.where(turns == 0, usual, size)
-        fresh = Memory(cma_es.new_search(context.best_x, sigma, size, context), turns + 1)
+        fresh = Memory(_new_search(sigma, size, context), turns + 1)
         return swarm.replace(memory=tree_where(context.nit == 0, fresh, swarm.memory))
 
     def has_ended(self, memory: Memory) -> Array:
         return memory.search.ended
 
+    def is_gaining(self, memory: Memory) -> Array:
+        return memory.search.stale < _PATIENCE
+
     def phases(self) -> list[Phase]:
         return [Phase(_propose, _accept)]
+
+
+def _new_search(sigma: Array | float, size: Array | int, context: Context) -> cma_es.Search:
+    separable = len(context.lower) > MOST_FACTORED_DIMS
+    return cma_es.new_search(context.best_x, sigma, size, context, separable)
 
 
 def _usual_size(context: Context) -> int:

@@ -7,14 +7,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.algorithms.default.adaptation import Adaptation
+from jaxcirc.algorithms.default.adaptation import MOST_FACTORED_DIMS, Adaptation
 from jaxcirc.algorithms.default.descents import Descents, affordable_lanes
 from jaxcirc.algorithms.default.evolution import Evolution
 from jaxcirc.algorithms.default.relay import Leg, Relay
 from jaxcirc.protocol import Algorithm, Context, Phase, Random, parameter
-
-# Both keep a dim × dim matrix, and CMA-ES factors it in every generation.
-_CMA_DIMS, _DESCENT_DIMS = 100, 300
 
 
 class Auto(Algorithm):
@@ -25,7 +22,7 @@ class Auto(Algorithm):
     """
 
     name = "auto"
-    revision = 2
+    revision = 3
 
     pop_size: int | None = parameter(default=None, at_least=4)  # type: ignore[assignment]
     gradients: bool = True
@@ -62,7 +59,10 @@ class Schedule(Relay):
     dim: int
 
     def legs(self) -> list[Leg]:
-        return self._in_use(self.descents, Adaptation(), self.evolution)
+        return [self.descents, Adaptation(), self.evolution]
+
+    def allows_overtime(self) -> bool:
+        return self.dim > MOST_FACTORED_DIMS  # where the evolution is far the slowest
 
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         left, dim = jnp.maximum(context.budget - context.nfev, 1), self.dim
@@ -72,15 +72,11 @@ class Schedule(Relay):
         else:
             descents, opening_cma = (left // 20, left // 2), left // 10
         cma = jnp.minimum(opening_cma, 300 * dim), left - left // 5
-        reserve = jnp.minimum(left // 5, 1000 * dim) * (dim <= _DESCENT_DIMS)
-        restarts = (left > context.budget // 7) | (dim > _CMA_DIMS)
+        reserve = jnp.minimum(left // 5, 1000 * dim)
+        restarts = left > context.budget // 7
         evolution = left - reserve, restarts * (left - reserve)
-        pairs = self._in_use(descents, cma, evolution)
+        pairs = descents, cma, evolution
         return [jnp.where(lap == 0, opening, later) for opening, later in pairs]
-
-    def _in_use(self, descents: Any, cma: Any, evolution: Any) -> list[Any]:
-        local = [descents] * (self.dim <= _DESCENT_DIMS) + [cma] * (self.dim <= _CMA_DIMS)
-        return [*local, evolution]
 
     def usual_pop_size(self, dim: int) -> int:
         return self.evolution.usual_pop_size(dim)

@@ -6,13 +6,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.default.relay import Leg
+from jaxcirc.algorithms.descents.augmented_lagrangian import AugmentedLagrangian
 from jaxcirc.algorithms.descents.bfgs import BFGS
+from jaxcirc.algorithms.descents.by_differences import ByDifferences
 from jaxcirc.algorithms.descents.interface import Descent
+from jaxcirc.algorithms.descents.inverse_hessians import MOST_DENSE_DIMS
 from jaxcirc.algorithms.descents.sqp import SQP, suits_sqp
 from jaxcirc.model.feasibility import value_of_score
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
-from jaxcirc.protocol.phase import costly_rows
 
 _LAUNCHING_SHARE = 0.5  # of a turn; the rest lets the last descents finish
 _MOST_MISLED = 32
@@ -20,17 +22,18 @@ _SLIGHT = 1e-3  # of its distance from the best value: a descent that gains less
 
 
 class Memory(NamedTuple):
-    lanes: Any  # a BFGS or an SQP for each
+    lanes: Any  # the state of each descent
     running: Array
     launches: Array  # whether free lanes get new starts
     leader: Array  # the lane that holds the best point, until it ends
     best: Array  # the best value when this leg last ran
     misled: Array  # descents in a row that could not take a step
     relief: Array  # by how much values differ across the box
+    waiting: Array | None  # which of several x0 have had no descent yet
 
 
 class Descents(Leg):
-    """Descents in a batch: by BFGS, or by SQP where the constraints are known one by one."""
+    """Descents in a batch: by BFGS, or by a method for constraints that are known one by one."""
 
     rounds: ClassVar[int] = 10
 
@@ -42,11 +45,14 @@ class Descents(Leg):
         return self.gradients and not context.by_differences
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        lanes = _method(context).start_all(jnp.tile(context.best_x, (self.lanes, 1)))
+        lanes = self._method(context).start_all(jnp.tile(context.best_x, (self.lanes, 1)))
         values = value_of_score(swarm.fitness)
         relief = jnp.where(values < jnp.inf, values - values.min(), 0).max()
         none, worst = jnp.zeros(self.lanes, bool), jnp.full_like(context.best_f, jnp.inf)
-        return Memory(lanes, none, jnp.array(True), none, worst, jnp.int32(0), relief)
+        waiting = None
+        if context.x0 is not None and len(context.x0) > 1:  # the leader takes the best one
+            waiting = (jnp.abs(context.x0 - context.best_x) > 1e-6 * context.widths).any(axis=1)
+        return Memory(lanes, none, jnp.array(True), none, worst, jnp.int32(0), relief, waiting)
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         old = swarm.memory
@@ -60,6 +66,9 @@ class Descents(Leg):
     def has_ended(self, memory: Memory) -> Array:
         return ~memory.launches & ~memory.running.any()
 
+    def is_gaining(self, memory: Memory) -> Array:
+        return memory.leader.any()
+
     def phases(self) -> list[Phase]:
         differences = not self.gradients
         return [Phase(self._propose, self._accept, gradients=True, by_differences=differences)]
@@ -71,35 +80,54 @@ class Descents(Leg):
         )
         launched = memory.launches & (jnp.arange(self.lanes) < jnp.minimum(used, self.most_used))
         starts = _new_starts(self.lanes, context, random.spaced())
+        waiting = memory.waiting
+        if waiting is not None:
+            free = launched & ~memory.running & ~memory.leader
+            takes = free[:, None] & waiting & (free.cumsum()[:, None] == waiting.cumsum())
+            starts = tree_where(takes.any(axis=1), context.x0[takes.argmax(axis=1)], starts)
+            waiting &= ~takes.any(axis=0)
         starts = jnp.where(memory.leader[:, None], context.best_x, starts)
-        points = jnp.where(memory.running[:, None], memory.lanes.trial, starts)
+        method = self._method(context)
+        lanes = tree_where(memory.running, memory.lanes, method.start_all(starts))
         spacing = (
             None if self.is_exact(context) or suits_sqp(context) else _spacing(memory, context)
         )
-        return costly_rows(points, memory.running | launched, spacing)
+        return method.propose_all(lanes, memory.running | launched, spacing).replace(note=waiting)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        old, method = swarm.memory, _method(context)
-        lanes = tree_where(old.running, old.lanes, method.start_all(trial.points))
-        is_lowest = jnp.arange(self.lanes) == trial.values.argmin()
+        old, method, rows = swarm.memory, self._method(context), len(trial.mask) // self.lanes
+        lanes = tree_where(old.running, old.lanes, method.start_all(trial.points[::rows]))
+        is_lowest = jnp.arange(self.lanes) == trial.values.argmin() // rows
         leader = jnp.where(context.best_f < old.best, is_lowest, old.leader)
-        values = value_of_score(trial.values)
-        gap = jnp.where(leader, 0, jnp.minimum(values, lanes.value) - context.best_f)
+        values, asked = value_of_score(trial.values), trial.mask[::rows]
+        gap = jnp.where(leader, 0, jnp.minimum(values[::rows], lanes.value) - context.best_f)
         lanes = method.update_all(lanes, trial.replace(values=values), _SLIGHT * gap)
-        running, ended = trial.mask & ~lanes.ended, trial.mask & lanes.ended
+        running, ended = asked & ~lanes.ended, asked & lanes.ended
         misled = jnp.where((ended & lanes.moved).any(), 0, old.misled + ended.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
-        new = Memory(lanes, running, launches, leader & running, context.best_f, misled, old.relief)
+        new = Memory(
+            lanes,
+            running,
+            launches,
+            leader & running,
+            context.best_f,
+            misled,
+            old.relief,
+            trial.note,
+        )
         return swarm.replace(memory=new)
+
+    def _method(self, context: Context) -> Descent:
+        if len(context.lower) > MOST_DENSE_DIMS and not self.is_exact(context):
+            return ByDifferences(context)
+        if context.constraints:
+            return SQP(context) if suits_sqp(context) else AugmentedLagrangian(context)
+        return BFGS(context)
 
 
 def affordable_lanes(gradients: Any, dim: int) -> Any:
     """How many lanes can share so many gradients, if each is to make a few whole descents."""
     return 1 + gradients // (20 * (dim + 5))
-
-
-def _method(context: Context) -> Descent:
-    return SQP(context) if suits_sqp(context) else BFGS(context)
 
 
 def _new_starts(count: int, context: Context, random: Random) -> Array:

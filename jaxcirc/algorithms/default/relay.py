@@ -24,6 +24,10 @@ class Leg(Algorithm):
     def has_ended(self, memory: Any) -> Array:
         """Whether the turn can hand back what is left of its budget."""
 
+    def is_gaining(self, memory: Any) -> Array:
+        """Whether the turn deserves to go on beyond its allowance."""
+        return jnp.array(False)
+
 
 class Turn(NamedTuple):
     number: Array  # counts skipped turns too, so it says which leg runs, and in which lap
@@ -48,6 +52,10 @@ class Relay(Algorithm):
     @abc.abstractmethod
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         """The most that each leg may spend if its turn starts now. 0 skips it, but not all."""
+
+    def allows_overtime(self) -> bool:
+        """Whether a leg keeps its turn for as long as it is gaining."""
+        return False
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
         zero = jnp.int32(0)
@@ -80,9 +88,11 @@ class Relay(Algorithm):
         return Turn(numbers[first], context.nfev, until, jnp.int32(0))
 
     def _runs(self, index: int, memory: Memory, context: Context) -> Array:
-        legs, turn = self.legs(), memory.turn
-        is_its_turn = (turn.number % len(legs) == index) & (context.nfev < turn.until)
-        return is_its_turn & ~legs[index].has_ended(memory.legs[index])
+        legs, turn, own = self.legs(), memory.turn, memory.legs[index]
+        has_time = context.nfev < turn.until
+        if self.allows_overtime():
+            has_time |= legs[index].is_gaining(own)
+        return (turn.number % len(legs) == index) & has_time & ~legs[index].has_ended(own)
 
     def _phase(self, index: int, leg: Leg) -> Phase:
         (phase,) = leg.phases()

@@ -1,4 +1,4 @@
-"""Projected BFGS within a trust radius.
+"""Projected BFGS within a trust radius, with limited memory in high dimensions.
 
 It works in shares of the box's sides, and learns curvature from failed steps too. Its first step
 moves every coordinate, and the change of the gradient scales each, so that units do not matter.
@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.descents.interface import Descent, Evaluated
+from jaxcirc.algorithms.descents.inverse_hessians import Dense, Limited, blank_estimate, times
 from jaxcirc.algorithms.descents.steps import active_bounds, armijo_holds, backtrack
-from jaxcirc.operators.population import padded_sum
 from jaxcirc.operators.trees import tree_where
 
 _FIRST_RADIUS, _GROWTH = 0.03, 4
@@ -24,7 +24,7 @@ class Iterate(NamedTuple):
     x: Array
     value: Array  # +inf before the start has been evaluated
     gradient: Array
-    inverse_hessian: Array  # zero until some curvature is seen
+    inverse_hessian: Dense | Limited
     curvature: Array  # a lower bound on the Hessian's diagonal
     radius: Array
     stalled_at: Array  # the value at which it last began afresh
@@ -37,7 +37,7 @@ class BFGS(Descent):
     def start(self, x: Array) -> Iterate:
         zero, no = jnp.zeros_like(x), jnp.array(False)
         worst, radius = jnp.array(jnp.inf, x.dtype), jnp.array(_FIRST_RADIUS, x.dtype)
-        blank = jnp.outer(zero, zero)
+        blank = blank_estimate(x)
         return Iterate(x, x, worst, zero, blank, zero, radius, worst, jnp.int32(0), no, no)
 
     def update(self, old: Iterate, at: Evaluated) -> Iterate:
@@ -53,14 +53,14 @@ class BFGS(Descent):
         y = jnp.where((s != 0) | ~active_bounds(point, gradient, *box), gradient - old.gradient, 0)
         sy = after - before
         first = jnp.where(s * y != 0, jnp.abs(s / y), jnp.max(s * s) / sy)
-        inverse = updated_inverse(old.inverse_hessian, s, y, sy, first)
-        learns = finite & ~is_start & (sy > 0) & jnp.isfinite(inverse).all()
-        bolder = old.inverse_hessian * jnp.where(taken, _GROWTH, 1)
+        inverse = old.inverse_hessian.learned(s, y, sy, first)
+        learns = finite & ~is_start & (sy > 0) & inverse.is_finite()
+        bolder = old.inverse_hessian.scaled(jnp.where(taken, _GROWTH, 1))
         length = jnp.abs(s).max()
         longer = jnp.maximum(old.radius, _GROWTH * length)
         new = tree_where(taken, old._replace(x=point, value=value, gradient=gradient), old)
         new = new._replace(
-            inverse_hessian=jnp.where(learns, inverse, bolder),
+            inverse_hessian=tree_where(learns, inverse, bolder),
             curvature=jnp.where(learns, jnp.maximum(0.7 * old.curvature, y**2 / sy), old.curvature),
             radius=jnp.where(taken, longer, backtrack(before, change) * length),
             idle=jnp.where(taken & (-change > rounding + at.slight), 0, old.idle + 1),
@@ -69,22 +69,10 @@ class BFGS(Descent):
         return _with_next_trial(new, at.slight, box)
 
 
-def times(matrix: Array, vector: Array) -> Array:
-    """A product whose bits do not depend on the number of descents in a batch."""
-    return padded_sum(matrix * vector)
-
-
-def updated_inverse(inverse: Array, s: Array, y: Array, sy: Array, first: Array) -> Array:
-    """BFGS's update by a step s and the gradient's change y. Zero begins as diag(`first`)."""
-    old = jnp.where(inverse.any(), inverse, jnp.diag(first))
-    u, v = s / sy, times(old, y)
-    return old + jnp.outer(u * (sy + times(y, v)) - v, u) - jnp.outer(u, v)
-
-
 def _with_next_trial(b: Iterate, slight: Array, box: tuple[Array, Array]) -> Iterate:
     widths, blocked = box[1] - box[0], active_bounds(b.x, b.gradient, *box)
     downhill = jnp.where(blocked, 0, -b.gradient)
-    newton = times(b.inverse_hessian, downhill)
+    newton = b.inverse_hessian.step(downhill, ~blocked)
     newton = jnp.where(blocked | active_bounds(b.x, -newton, *box), 0, newton)
     descends = jnp.sum(newton * downhill) > 0
     shortened = newton * jnp.minimum(1, b.radius / jnp.abs(newton).max())
@@ -97,7 +85,7 @@ def _with_next_trial(b: Iterate, slight: Array, box: tuple[Array, Array]) -> Ite
     nudged = b.x + _NUDGE * jnp.sign(downhill) * jnp.minimum(jnp.abs(b.x), widths)
     return b._replace(
         trial=jnp.where(again, nudged, trial),
-        inverse_hessian=b.inverse_hessian * (descends & ~again),
+        inverse_hessian=b.inverse_hessian.scaled(descends & ~again),
         radius=jnp.where(again, _FIRST_RADIUS, b.radius),
         stalled_at=jnp.where(again, b.value, b.stalled_at),
         idle=jnp.where(again, 0, b.idle),

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import jax
 from jax import Array
 
-from jaxcirc.protocol import Context, Trial
+from jaxcirc.protocol import Context, Proposal, Trial
+from jaxcirc.protocol.phase import costly_rows
 
 
 class Evaluated(NamedTuple):
@@ -40,6 +41,10 @@ class Descent(abc.ABC):
 
     def start_all(self, points: Array) -> Any:
         return jax.vmap(self.start)(points)
+
+    def propose_all(self, lanes: Any, running: Array, spacing: Array | None) -> Proposal:
+        """Ask for as many rows for each lane. The first of a lane that starts is its start."""
+        return costly_rows(lanes.trial, running, spacing)
 
     def update_all(self, lanes: Any, trial: Trial, slight: Array | None = None) -> Any:
         derivatives = trial.gradients, trial.curvatures, trial.linearization

@@ -21,7 +21,7 @@ from jaxcirc.runtime.linalg import cholesky
 _FIRST_STEP, _GROWTH = 0.3, 4
 _MOST_PENALTY = 1e4  # times the objective's slope; a row that needs more is left violated
 _PATIENCE, _MOST_RESTORATIONS = 20, 8
-_MOST_DIMS = 100  # each step factors a dim × dim matrix
+MOST_SQP_DIMS = 100  # each step factors a dim × dim matrix
 
 
 class Line(NamedTuple):
@@ -56,7 +56,7 @@ class Iterate(NamedTuple):
 
 
 def suits_sqp(context: Context) -> bool:
-    return context.constraints > 0 and len(context.lower) <= _MOST_DIMS
+    return context.constraints > 0 and len(context.lower) <= MOST_SQP_DIMS
 
 
 class SQP(Descent):

@@ -25,7 +25,7 @@ def is_regular(site: Site, first: Newton, second: Newton, shift: Array) -> Any:
     is_clear = slack > 8 * eps * dot(jnp.abs(second.normals), jnp.abs(x) / site.widths)
     stays = jnp.where(second.side == 0, is_clear, pressing_rows(site, second, shift, blur))
     # A search cannot place a logarithmic variable better than the values tell its points apart.
-    box = site.statement.region.upper - site.statement.region.lower
+    box = site.statement.region.widths(site.x)
     is_near, is_level = jnp.abs(first.step) <= reach(x), levels(site, first, second.x)
     is_near |= is_level[1] & (jnp.abs(first.step) * site.widths <= reach(x) * box)
     return (

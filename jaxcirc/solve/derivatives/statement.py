@@ -82,7 +82,7 @@ class Site(NamedTuple):
 
 
 def site_of(statement: Statement, jacobian: Any, x: Array, value: Array) -> Site:
-    region, box = statement.region, statement.region.upper - statement.region.lower
+    region, box = statement.region, statement.region.widths(x)
     logarithmic = jnp.minimum(box, x * jnp.log(region.upper / region.lower))
     widths = jnp.where(box > 0, jnp.where(region.is_log, logarithmic, box), 1)
     (lower, upper), rows, pinned = statement.limits(), statement.rows(x)[1], statement.pinned()

@@ -16,12 +16,11 @@ DESCENTS, CMA, EVOLUTION = range(3)
 
 
 @pytest.mark.parametrize(
-    ("dim", "budget", "size", "legs"),
-    [(10, 1_000, 17, 3), (10, 10**6, 200, 3), (200, 100_000, 174, 2), (10_000, 10**8, 400, 1)],
+    ("dim", "budget", "size"),
+    [(10, 1_000, 17), (10, 10**6, 200), (200, 100_000, 174), (10_000, 10**8, 400)],
 )
-def test_the_parts_follow_dimension_and_budget(dim, budget, size, legs):
-    schedule = AUTO.fitted(dim, budget)
-    assert (schedule.usual_pop_size(dim), len(schedule.phases())) == (size, legs)
+def test_the_population_follows_dimension_and_budget(dim, budget, size):
+    assert AUTO.fitted(dim, budget).usual_pop_size(dim) == size
 
 
 @pytest.mark.parametrize(

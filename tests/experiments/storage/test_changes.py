@@ -165,7 +165,7 @@ def test_runs_of_an_earlier_auto_are_read_but_not_extended(tmp_path):
     again = sweep("auto", problem, tmp_path)
     assert_same_runs(again, first)
     assert "revision" not in again.manifest["algorithms"][0]
-    with pytest.raises(ValueError, match="auto ran as revision 1, and is now revision 2"):
+    with pytest.raises(ValueError, match="auto ran as revision 1, and is now revision 3"):
         sweep("auto", problem, tmp_path, seeds=3)
     assert sweep({"new auto": "auto"}, problem, tmp_path).finished.all()
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.algorithms.descents.bfgs import times, updated_inverse
+from jaxcirc.algorithms.descents.inverse_hessians import Dense, times
 from jaxcirc.algorithms.descents.steps import active_bounds, armijo_holds, backtrack
 from jaxcirc.operators.differences import probes, slopes
 from jaxcirc.operators.trees import tree_where
@@ -52,7 +52,7 @@ def _with_gradient(d: Descent, h: Array, values: Array, lower: Array, upper: Arr
     free = ~active_bounds(d.x, gradient, lower, upper)
     s, y, old = d.last_step, jnp.where(free, gradient - d.gradient, 0), d.inverse_hessian
     sy = jnp.sum(s * y)
-    new = updated_inverse(old, s, y, sy, first=jnp.full_like(s, sy / jnp.sum(y * y)))
+    new = Dense(old).learned(s, y, sy, first=jnp.full_like(s, sy / jnp.sum(y * y))).matrix
     inverse = jnp.where((sy > 0) & jnp.isfinite(new).all(), new, old)
     downhill = jnp.where(free, -gradient, 0)
     newton = jnp.where(free, times(inverse, downhill), 0)

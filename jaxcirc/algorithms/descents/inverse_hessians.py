@@ -1,0 +1,119 @@
+"""BFGS's estimates of the inverse Hessian, from steps s and changes y of the gradient."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.runtime.loops import padded_sum
+
+MOST_DENSE_DIMS = 300
+_PAIRS = 10
+_MEMORY = 0.95  # the share of its weight that a pair keeps in the diagonal, for each later one
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """A product whose bits do not depend on the number of descents in a batch."""
+    return padded_sum(matrix * vector)
+
+
+class Dense(NamedTuple):
+    """A whole matrix, which is zero until some curvature is seen."""
+
+    matrix: Array
+
+    @classmethod
+    def blank(cls, x: Array) -> Self:
+        return cls(jnp.zeros((len(x), len(x)), x.dtype))
+
+    def learned(self, s: Array, y: Array, sy: Array, first: Array) -> "Dense":
+        """Make the BFGS update. A blank estimate begins from the diagonal `first`."""
+        old = jnp.where(self.matrix.any(), self.matrix, jnp.diag(first))
+        u, v = s / sy, times(old, y)
+        return Dense(old + jnp.outer(u * (sy + times(y, v)) - v, u) - jnp.outer(u, v))
+
+    def is_finite(self) -> Array:
+        return jnp.isfinite(self.matrix).all()
+
+    def scaled(self, factor: Array) -> "Dense":
+        return Dense(self.matrix * factor)
+
+    def step(self, downhill: Array, free: Array) -> Array:
+        return times(self.matrix, downhill)
+
+
+class Limited(NamedTuple):
+    """L-BFGS: the last few pairs, newest first, on top of a diagonal or a multiple of the identity.
+
+    The diagonal makes up for units, but is only noise in a rotated valley. So it is used while it
+    has foretold the new pairs better than the identity has.
+    """
+
+    s: Array
+    y: Array
+    squares: Array  # running sums of s² / sy and y² / sy, as two rows
+    evidence: Array  # for the diagonal
+    boldness: Array
+
+    @classmethod
+    def blank(cls, x: Array) -> Self:
+        pairs, zero = jnp.zeros((_PAIRS, len(x)), x.dtype), jnp.zeros((), x.dtype)
+        return cls(pairs, pairs, pairs[:2], zero, zero)
+
+    def learned(self, s: Array, y: Array, sy: Array, first: Array) -> "Limited":
+        def misfit(diagonal: Array) -> Array:
+            """0 if s is a multiple of diagonal × y, and else positive."""
+            return jnp.log(times(s, s / diagonal) / sy * (times(y, y * diagonal) / sy))
+
+        diagonal, level = self._diagonal()
+        evidence = _MEMORY * self.evidence + jnp.nan_to_num(misfit(level) - misfit(diagonal))
+        pair = jnp.stack([s, y])
+        return Limited(
+            jnp.concatenate([s[None], self.s[:-1]]),
+            jnp.concatenate([y[None], self.y[:-1]]),
+            _MEMORY * self.squares + pair * (pair / sy),
+            evidence,
+            jnp.ones_like(sy),
+        )
+
+    def is_finite(self) -> Array:
+        return jnp.isfinite(self.squares).all()
+
+    def scaled(self, factor: Array) -> "Limited":
+        """Lengthen the steps until the next pair. A factor of 0 forgets all."""
+        s, y, squares, evidence = (own * (factor > 0) for own in self[:4])
+        return Limited(s, y, squares, evidence, self.boldness * factor)
+
+    def step(self, downhill: Array, free: Array) -> Array:
+        """Nocedal's two loops (1980), within the coordinates that are `free` to move."""
+        s, y = self.s * free, self.y * free
+        sy = times(s, y)
+        rho = jnp.where(sy > 0, 1 / sy, 0)
+        diagonal, level = self._diagonal()
+        diagonal, newest = jnp.where(self.evidence > 0, diagonal, level), y[(sy > 0).argmax()]
+        diagonal *= sy[(sy > 0).argmax()] / times(newest, newest * diagonal)
+
+        def backward(q: Array, pair: tuple[Array, ...]) -> tuple[Array, Array]:
+            s, y, rho = pair
+            alpha = rho * times(s, q)
+            return q - alpha * y, alpha
+
+        def forward(r: Array, pair: tuple[Array, ...]) -> tuple[Array, None]:
+            s, y, rho, alpha = pair
+            return r + (alpha - rho * times(y, r)) * s, None
+
+        q, alphas = lax.scan(backward, downhill, (s, y, rho))
+        r, _ = lax.scan(forward, diagonal * q, (s, y, rho, alphas), reverse=True)
+        return jnp.where((sy > 0).any(), self.boldness * r, 0)
+
+    def _diagonal(self) -> tuple[Array, Array]:
+        """Each coordinate's ratio of s to y, and their geometric mean, which fills the gaps."""
+        ratios = jnp.sqrt(self.squares[0]) / jnp.sqrt(self.squares[1])
+        known = (ratios > 0) & (ratios < jnp.inf)
+        logs = jnp.log(jnp.where(known, ratios, 1))
+        level = jnp.exp(padded_sum(logs) / jnp.maximum(known.sum(dtype=jnp.int32), 1))
+        return jnp.where(known, ratios, level), level
+
+
+def blank_estimate(x: Array) -> Dense | Limited:
+    return (Dense if len(x) <= MOST_DENSE_DIMS else Limited).blank(x)
