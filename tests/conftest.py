@@ -8,6 +8,15 @@ import pytest
 
 from jaxcirc.runtime import devices, programs
 
+NEAR_THE_COMPILER = {
+    "engine",
+    "operators",
+    "problems",
+    "runtime",
+    "test_contract",
+    "test_pseudocode",
+}
+
 
 def pytest_configure(config):
     """Save time in ways that leave the compiled programs as users get them."""
@@ -37,6 +46,8 @@ def pytest_collection_modifyitems(items):
         if name == "test_docs":  # long tests that share nothing; as one group they would end last
             name = item.name.replace("[", "-").rstrip("]")
         item.add_marker(pytest.mark.xdist_group(name))
+        if NEAR_THE_COMPILER & {item.path.parent.name, item.path.stem}:
+            item.add_marker(pytest.mark.bits)
 
 
 def forget_programs():

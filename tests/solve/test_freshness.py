@@ -165,6 +165,7 @@ def test_an_optax_schedule_reads_its_globals_anew():
     assert run(scheduled)[-1] < slow[-1]
 
 
+@pytest.mark.bits
 def test_a_seed_of_auto_has_its_bits_in_a_batch_on_a_users_rosenbrock():
     def run(seed):
         def rosenbrock(x):
@@ -177,6 +178,7 @@ def test_a_seed_of_auto_has_its_bits_in_a_batch_on_a_users_rosenbrock():
         chex.assert_trees_all_equal(run(seed), jax.tree.map(lambda own, s=seed: own[s], batch))
 
 
+@pytest.mark.bits
 def test_a_seed_of_cma_es_has_them_too(dtype):
     def run(seed):
         return jc.minimize(sphere, [(-5, 5)] * 6, algorithm="cma_es", budget=2_000, seed=seed)

@@ -49,6 +49,7 @@ class TestCompilation:
         jc.minimize(lambda x: jnp.sum(jnp.cosh(x) ** 5), SQUARE, budget=400)
         assert len(compilations) == 1
 
+    @pytest.mark.bits
     def test_apart_fused_and_in_a_batch_give_the_same_bits(self, dtype, monkeypatch):
         given = {"bounds": [(-5, 5)] * {"float32": 17, "float64": 6}[dtype], "budget": 12_000}
         alone = jc.minimize(rugged, **given, seed=2)
@@ -56,6 +57,7 @@ class TestCompilation:
         batch = jc.minimize(rugged, **given, seed=range(3))
         chex.assert_trees_all_equal(alone, jax.tree.map(lambda field: field[2], batch))
 
+    @pytest.mark.bits
     def test_a_repeated_call_keeps_its_programs_and_its_bits(self, monkeypatch, compilations):
         monkeypatch.setattr(planner, "SPLIT_EVALUATIONS", 900)
         first = jc.minimize(rugged, SQUARE, budget=300)

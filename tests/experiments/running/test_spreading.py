@@ -89,6 +89,7 @@ ridge = jc.Problem(lambda x: jnp.sum(jnp.abs(x - 1)), [(-5, 5)] * 2, name="ridge
 """
 
 
+@pytest.mark.bits
 def test_all_devices_share_uneven_seeds_and_give_the_same_bits(tmp_path):
     command = [sys.executable, "-c", ON_DEVICES, tmp_path]
     printed = subprocess.run(command, capture_output=True, text=True)
@@ -191,6 +192,7 @@ def test_own_code_reaches_workers_that_lack_its_file(client, tmp_path, monkeypat
     assert_same_runs(jc.load("there"), jc.load("here"))
 
 
+@pytest.mark.bits
 def test_a_worker_that_is_killed_midway_changes_no_bit(client, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS", 0.02)
     victim, killed = min(client.run(os.getpid).values()), []
