@@ -1,15 +1,16 @@
-"""Elementary functions and the matrix product, in their fast forms."""
+"""Elementary functions and linear algebra, in their fast forms."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.runtime.linalg import diagonal, dot, sum_of_outer_products
+from jaxcirc.runtime.linalg import cholesky, diagonal, dot, sum_of_outer_products
 from jaxcirc.runtime.loops import map_flat
 from jaxcirc.runtime.polynomials import log, logistic, nearest_integer, series, sinpi_near_zero
 from jaxcirc.runtime.quotients import quotient, root
 
 __all__ = [
+    "cholesky",
     "diagonal",
     "dot",
     "log",

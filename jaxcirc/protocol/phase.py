@@ -10,7 +10,7 @@ from jax import Array
 from jaxcirc.operators.random import Random
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.runtime.indexing import set_rows
-from jaxcirc.runtime.loops import block_rows
+from jaxcirc.runtime.loops import LANES, block_rows
 from jaxcirc.runtime.polynomials import clip
 
 GRADIENT_COST = 3  # evaluations for a value with its gradient, about what reverse mode takes
@@ -177,6 +177,11 @@ def first_rows(points: Array, count: Array, note: Any = None, unit: int | None =
 def costly_rows(points: Array, mask: Array, spacing: Array | None = None) -> Proposal:
     """Propose the rows in `mask`, where an idle row would cost too much to be evaluated."""
     return Proposal(points, mask, block=1, spacing=spacing)
+
+
+def own_probes(points: Array, mask: Array) -> Proposal:
+    """Ask for values alone in a phase of gradients, whose differences the algorithm takes."""
+    return Proposal(points, mask, block=LANES, values_only=True)
 
 
 def accept_all(swarm: Swarm, trial: Trial, context: Context) -> Swarm:

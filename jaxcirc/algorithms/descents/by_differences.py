@@ -14,7 +14,7 @@ from jaxcirc.algorithms.descents.interface import Descent, Evaluated
 from jaxcirc.operators.differences import nudged, slopes
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Proposal, Trial
-from jaxcirc.runtime.loops import LANES
+from jaxcirc.protocol.phase import own_probes
 
 _ROWS = 64  # of a round, for each descent
 
@@ -54,7 +54,7 @@ class ByDifferences(Descent):
 
         points, mask = jax.vmap(rows)(lanes, spacing)
         mask = (mask & running[:, None]).ravel()
-        return Proposal(points.reshape(len(mask), -1), mask, block=LANES, values_only=True)
+        return own_probes(points.reshape(len(mask), -1), mask)
 
     def update_all(self, lanes: Probing, trial: Trial, slight: Array | None = None) -> Probing:
         points = trial.points.reshape(-1, _ROWS, trial.points.shape[1])

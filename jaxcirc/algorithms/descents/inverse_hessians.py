@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcirc.runtime.loops import padded_sum
+from jaxcirc.operators.population import padded_sum
 
 MOST_DENSE_DIMS = 300
 _PAIRS = 10

@@ -12,11 +12,11 @@ from jax import Array
 
 from jaxcirc.algorithms.descents.interface import Descent, Evaluated
 from jaxcirc.algorithms.descents.steps import armijo_holds, backtrack
+from jaxcirc.operators.elementary import cholesky
 from jaxcirc.operators.linearization import Linearization
 from jaxcirc.operators.quadratic_program import Rows, solve_quadratic_program, times
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context
-from jaxcirc.runtime.linalg import cholesky
 
 _FIRST_STEP, _GROWTH = 0.3, 4
 _MOST_PENALTY = 1e4  # times the objective's slope; a row that needs more is left violated
