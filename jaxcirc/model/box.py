@@ -40,7 +40,11 @@ class Box:
         self._lower = concatenate([low for low, _ in pairs])
         self._upper = concatenate([high for _, high in pairs])
         if not is_traced((self._lower, self._upper)):
-            _check_ranges(self._layout, self._lower, self._upper)
+            refuse_bounds(
+                self, self.lower > self.upper, "lower must not exceed upper, so swap them"
+            )
+            has_room = (self.lower < np.inf) & (self.upper > -np.inf)
+            refuse_bounds(self, ~has_room, "no number lies between them")
             self._lower.flags.writeable = self._upper.flags.writeable = False
 
     @property
@@ -67,16 +71,14 @@ def _broadcast(low: Any, high: Any) -> Any:
     return (jnp if is_traced((low, high)) else np).broadcast_arrays(low, high)
 
 
-def _check_ranges(layout: Layout, lower: Any, upper: Any) -> None:
-    for bad, remedy in [
-        (lower > upper, "lower must not exceed upper, so swap them"),
-        (~((lower < np.inf) & (upper > -np.inf)), "no number lies between them"),
-    ]:
-        if bad.any():
-            i = bad.argmax()
-            raise ValueError(
-                f"bounds of variable {layout.name_of(i)} are ({lower[i]}, {upper[i]}): {remedy}"
-            )
+def refuse_bounds(box: Box, unfit: Any, remedy: str) -> None:
+    """Name the first variable that is `unfit`, if there is one."""
+    if unfit.any():
+        i = unfit.argmax()
+        raise ValueError(
+            f"bounds of variable {box._layout.name_of(i)} are ({box.lower[i]}, {box.upper[i]}): "
+            f"{remedy}"
+        )
 
 
 def layout_of(box: Box) -> Layout:

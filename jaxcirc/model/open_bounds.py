@@ -5,11 +5,11 @@ that range lies within twice the scale, and the rest spreads over the decades up
 """
 
 import math
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from jaxcirc.model.box import Box, layout_of, with_scales
+from jaxcirc.model.box import Box, refuse_bounds, with_scales
 from jaxcirc.model.starts import flat_starts
 from jaxcirc.runtime.tracing import is_traced
 
@@ -32,18 +32,14 @@ def closed(box: Box, x0: Any) -> Box:
     scales = np.abs(flat_starts(box, x0)).max(axis=0)
     other_side = np.where(np.isinf(sides), 0, np.abs(sides)).max(axis=0)
     scales = np.where(is_open, np.where(scales > 0, scales, other_side), 0)
-    if (lacking := is_open & ~((scales > 0) & (scales < np.inf))).any():
-        _refuse(box, lacking, "an x0 of 0 or infinity gives it no scale; start at a typical size")
+    lacking = is_open & ~((scales > 0) & (scales < np.inf))
+    _refuse(box, lacking, "an x0 of 0 or infinity gives it no scale; start at a typical size")
     lower, upper = np.where(np.isinf(sides), np.sign(sides) * REACH * scales, sides)
     return with_scales(box, lower, upper, scales)
 
 
-def _refuse(box: Box, unfit: Any, remedy: str) -> NoReturn:
-    i = unfit.argmax()
-    raise ValueError(
-        f"bounds of variable {layout_of(box).name_of(i)} are ({box.lower[i]}, {box.upper[i]}): "
-        f"{remedy}, or give finite bounds"
-    )
+def _refuse(box: Box, unfit: Any, remedy: str) -> None:
+    refuse_bounds(box, unfit, f"{remedy}, or give finite bounds")
 
 
 def expanded(u: Any, scales: Any, xp: Any) -> Any:
