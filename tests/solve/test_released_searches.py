@@ -41,7 +41,12 @@ def test_it_opens_whole_and_asks_for_the_same_points(case, tmp_path):
         assert_array_equal(getattr(search.result(), field), expected[field])
 
     if name.startswith("auto"):
-        return assert_it_runs_to_its_end(search, algorithm, tmp_path)
+        result = assert_it_runs_to_its_end(search, algorithm, tmp_path)
+        has_patience = name.startswith("auto_with_options")
+        assert result.message.startswith("No gain" if has_patience else "The budget is spent.")
+        if case.startswith("first"):  # some of the others were saved at their minimum
+            assert result.fun < expected["fun"]
+        return
     asked, count = [], len(expected["next_points"])
     while sum(map(len, asked)) < count:
         asked.append(search.ask())
@@ -65,6 +70,7 @@ def assert_it_runs_to_its_end(search, algorithm, folder):
     assert len(told) > len(pending)
     known = before.history_nfev < before.nfev
     assert_array_equal(result.history[known], before.history[known])
+    return result
 
 
 def test_carried_points_on_a_log_scale_become_members(tmp_path):

@@ -70,7 +70,6 @@ def test_by_differences_a_descent_pays_for_each_coordinate_once():
 
 
 def test_a_diagonal_covariance_learns_the_scales():
-    """Without its adaptation, this budget leaves a value above 1,000."""
     weights, centre = np.logspace(0, 6, 101), CENTRE[:101]
     given = {"algorithm": Adaptation(), "budget": 45_000}
     result = jc.minimize(lambda x: weights @ (x - centre) ** 2, BOUNDS[:101], **given)
