@@ -1,4 +1,4 @@
-"""Mean ranks of `auto` and seven rivals, at 100, 1,000 and 10,000 evaluations per dimension.
+"""Mean ranks of `auto`, its earlier revisions and its rivals on the competitions' suites.
 
 The runs are kept in FOLDER, and only missing ones are made. Needs the extra `bench`.
 """
@@ -6,106 +6,108 @@ The runs are kept in FOLDER, and only missing ones are made. Needs the extra `be
 import argparse
 import math
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import ioh
 import numpy as np
+from earlier_defaults import COMMITS, run_again_at
 
 import jaxcirc as jc
 
-OUTSIDE = ["minionpy/RDEX", "minionpy/ARRDE", "scipy/dual_annealing"]
-ALGORITHMS = ["auto", "lshade", "jso", "lsrtde", "cma_es", *OUTSIDE]
-PER_DIM = [100, 1_000, 10_000]
-SUITES = {"cec2022": 10, "cec2017": 10, "cec2011": None, "bbob": 2}
-MOST = 150_000  # CEC 2011's limit; the other suites stay below it
+
+class Study(NamedTuple):
+    suites: list[str]  # with the dimension after a colon
+    per_dim: list[int]
+    seeds: int
+    rivals: list[str]
 
 
-class Bbob:
-    """One of ioh's functions, which cannot be sent to another process but can be made there."""
+STUDIES = {
+    "black-box": Study(
+        ["cec2022:10", "cec2022:20", "cec2017:10", "cec2017:30"],
+        [5_000],
+        15,
+        ["lshade", "jso", "lsrtde", "rdex", "minionpy/ARRDE"],
+    ),
+    "gradients": Study(
+        ["cec2022:10", "cec2017:10"],
+        [100, 1_000, 10_000],
+        10,
+        ["lshade", "jso", "lsrtde", "rdex", "cma_es"],
+    ),
+}
 
-    def __init__(self, number: int) -> None:
-        self._number, self._function = number, None
 
-    def __reduce__(self) -> Any:
-        return Bbob, (self._number,)
+def configured(name: str, study: str, dim: int, budget: int) -> jc.algorithms.Algorithm:
+    algorithm = jc.algorithms.get(name)
+    if study == "black-box":  # the first revision of `auto` never used gradients
+        settings = {"gradients": False} if hasattr(algorithm, "gradients") else {}
+    elif name in ("lshade", "jso", "lsrtde", "rdex"):
+        # The published sizes, of 18 × dim or more, are too large for a small budget.
+        size = max(10, round(0.55 * math.sqrt(budget)))
+        settings = {"pop_size": size} if size < 18 * dim else {}
+    else:
+        settings = {"restarts": True} if name == "cma_es" else {}
+    return jc.algorithms.get(name, **settings)
 
-    def __call__(self, columns: Any) -> Any:
-        self._function = self._function or ioh.get_problem(self._number, 1, len(columns))
-        return self._function(columns.T)
 
-
-def problems_of(suite: str) -> list[jc.Problem]:
-    if suite != "bbob":
-        return jc.problems.suite(suite, dim=SUITES[suite])
-    functions = {number: ioh.get_problem(number, 1, SUITES[suite]) for number in range(1, 25)}
-    return [
-        jc.Problem(
-            Bbob(number),
-            jc.Box(f.bounds.lb, f.bounds.ub),
-            name=f"bbob/f{number}",
-            f_opt=f.optimum.y,
-            host=True,
-            vectorized=True,
+def median_values(folder: Path, name: str, study: str, suite: str, level: int) -> np.ndarray:
+    """The median final value on each problem."""
+    family, dim = suite.split(":")
+    budget, place = level * int(dim), Path(f"{study}-{family}-{dim}-{level}")
+    if name in COMMITS:
+        run_again_at(
+            name, folder / name, ["--study", study, "--suites", suite, "--levels", str(level)]
         )
-        for number, f in functions.items()
-    ]
-
-
-def fair_size(dim: int, budget: int) -> int | None:
-    """The first population of `auto`'s own DE, where the published 18 × dim or more is larger."""
-    size = max(10, round(0.55 * math.sqrt(budget)))
-    return size if size < 18 * dim else None
-
-
-def sized(name: str, dim: int, budget: int) -> jc.algorithms.Algorithm:
-    size = fair_size(dim, budget)
-    if name in ("lshade", "jso", "lsrtde"):
-        return jc.algorithms.get(name, pop_size=size)
-    settings = {"cma_es": {"restarts": True}, "minionpy/RDEX": {"population_size": size or 0}}
-    return jc.algorithms.get(name, **settings.get(name, {}))  # ARRDE sizes itself
-
-
-def final_values(folder: Path, names: list[str], suite: str, level: int, seeds: int) -> np.ndarray:
-    """Indexed `[algorithm, problem, seed]`."""
-    problems, parts = problems_of(suite), []
-    for dim in sorted({problem.dim for problem in problems}):
-        budget, group = min(level * dim, MOST), [p for p in problems if p.dim == dim]
-        algorithms = {name: sized(name, dim, budget) for name in names}
-        out = folder / f"{suite}-{dim}-{budget}"
-        parts.append(
-            jc.sweep(algorithms, group, seeds=seeds, budget=budget, out=out, progress=False).fun
+        results = jc.load(folder / name / "auto" / place)
+    else:
+        results = jc.sweep(
+            configured(name, study, int(dim), budget),
+            jc.problems.suite(family, dim=int(dim)),
+            seeds=STUDIES[study].seeds,
+            budget=budget,
+            out=folder / name / place,
+            progress=False,
         )
-    return np.concatenate(parts, axis=1)
+    return np.median(results.fun[0], axis=-1)
 
 
-def ranks_of(errors: np.ndarray) -> np.ndarray:
-    """Ranks of the medians along the first axis. Those within 1e-8 of each other tie."""
-    medians = np.median(errors, axis=-1)
+def ranks_of(medians: np.ndarray) -> np.ndarray:
+    """Ranks along the first axis. Values within 1e-8 of each other tie."""
     gaps = medians[:, None] - medians
     return 0.5 + (gaps > 1e-8).sum(axis=1) + (abs(gaps) <= 1e-8).sum(axis=1) / 2
 
 
-def print_ranks(title: str, level: int, ranks: np.ndarray) -> None:
-    cells = " | ".join(f"{rank:.2f}" for rank in ranks.mean(axis=1))
-    print(f"| {title} | {level:,} | {cells} |", flush=True)
+def print_ranks(title: str, level: int, medians: dict[str, np.ndarray]) -> None:
+    """Each revision is ranked alone among the rivals, whose ranks are those beside the first."""
+    rivals = [name for name in medians if not name.startswith("auto")]
+    cells: dict[str, float] = {}
+    for revision in [name for name in medians if name not in rivals]:
+        names = [revision, *rivals]
+        ranks = ranks_of(np.array([medians[name] for name in names])).mean(axis=1)
+        cells = dict(zip(names, ranks, strict=True)) | cells
+    row = " | ".join(f"{cells.get(name, math.nan):.2f}" for name in medians)
+    print(f"| {title} | {level:,} | {row} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS)
-    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
-    parser.add_argument("--levels", nargs="+", type=int, default=PER_DIM)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--study", choices=STUDIES, default="black-box")
+    parser.add_argument("--algorithms", nargs="+")
+    parser.add_argument("--suites", nargs="+", help="such as cec2017:50")
+    parser.add_argument("--levels", nargs="+", type=int, help="evaluations per dimension")
     given = parser.parse_args()
-    print("| Suite | Budget / dim |", " | ".join(given.algorithms), "|")
-    for level in given.levels:
-        ranks = []
-        for suite in given.suites:
-            values = final_values(given.folder, given.algorithms, suite, level, given.seeds)
-            ranks.append(ranks_of(values))
-            print_ranks(suite, level, ranks[-1])
-        print_ranks("all", level, np.concatenate(ranks, axis=1))
+    study = STUDIES[given.study]
+    names = given.algorithms or ["auto", *reversed(COMMITS), *study.rivals]
+    print("| Suite | Budget / dim |", " | ".join(names), "|")
+    for level in given.levels or study.per_dim:
+        rows = []
+        for suite in given.suites or study.suites:
+            rows.append(
+                {n: median_values(given.folder, n, given.study, suite, level) for n in names}
+            )
+            print_ranks(suite, level, rows[-1])
+        print_ranks("all", level, {n: np.concatenate([row[n] for row in rows]) for n in names})
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcirc.engine.derivatives import Outputs
+from jaxcirc.engine.findings import no_findings, with_findings
 from jaxcirc.engine.history import empty_history
 from jaxcirc.engine.rounds import (
     Round,
@@ -88,6 +89,7 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
         history=empty_history(runs, dtype, xp),
         constrained=task.limits is not None,
         last_gain=None if task.patience is None else Gain(worst, zero),
+        **no_findings(task, runs, xp),
     )
 
 
@@ -178,6 +180,7 @@ def accept_round(
     after, trial = close_round(phase, task, state, pending, outputs)
     context = context_of(task, after, repetition)
     after = _with_swarm(after, jax.vmap(phase.accept)(state.swarm, trial, context))
+    after = with_findings(phase, task, after, pending.active)
     if phase.repeat_while is None or only_moves_members(phase):
         return after
     return _with_swarm(after, tree_where(pending.active, after.swarm, state.swarm))

@@ -11,6 +11,7 @@ from jaxcirc.engine.history import History
 from jaxcirc.model.feasibility import value_of_score
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.protocol import Swarm
+from jaxcirc.protocol.findings import Scored
 
 StateLeaves = Sequence[Any]  # the leaves of a batch's state
 
@@ -37,6 +38,8 @@ class State(Pytree):
     constrained: bool = static_field()
     rank: Array | None = None  # for `Context.rank`
     last_gain: Gain | None = None  # of a run with patience
+    minima: Scored | None = None  # `findings.py` fills these two
+    estimate: Scored | None = None
 
     @property
     def best_f(self) -> Array:

@@ -25,6 +25,7 @@ from jaxcirc.model.problem import (
 )
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.protocol import Algorithm
+from jaxcirc.protocol.findings import HasNoisyVariant
 from jaxcirc.runtime.compiler import MIN_RUNS
 from jaxcirc.runtime.precision import default_dtype
 from jaxcirc.runtime.settings import own_settings
@@ -146,8 +147,10 @@ def make_task(
         return cast(value)
 
     budget = checked_budget(budget, problem.dim)
-    algorithm = algorithm.fitted(problem.dim, budget)
     options, objective = options_of(problem), objective_of(problem, dtype)
+    if options.noisy and isinstance(algorithm, HasNoisyVariant):
+        algorithm = algorithm.fitted_to_noise(problem.dim, budget)
+    algorithm = algorithm.fitted(problem.dim, budget)
     lower, upper = rounded_bounds(box_of(problem), dtype)
     scales = cast(scales_of(box_of(problem)))
     coordinates = make_coordinates(options.is_integer, options.is_log, scales, lower, upper)

@@ -4,9 +4,12 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def nudged(x: Array, lower: Array, upper: Array, least: Array | None = None) -> Array:
+def nudged(
+    x: Array, lower: Array, upper: Array, least: Array | None = None, fine: Array | bool = False
+) -> Array:
     """Where a probe puts each coordinate: a small step from `x`, of at least `least`."""
-    h = float(jnp.finfo(x.dtype).eps) ** 0.5 * jnp.maximum(jnp.abs(x), 0.01 * (upper - lower))
+    eps = float(jnp.finfo(x.dtype).eps)
+    h = jnp.where(fine, eps**0.625, eps**0.5) * jnp.maximum(jnp.abs(x), 0.01 * (upper - lower))
     h = h if least is None else jnp.maximum(h, least)
     return jnp.clip(x + jnp.where(x + h > upper, -h, h), lower, upper)
 

@@ -17,6 +17,7 @@ from jaxcirc.model.feasibility import violation_of_score
 from jaxcirc.model.layout import Layout, map_arrays
 from jaxcirc.model.open_bounds import is_at_reach
 from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
+from jaxcirc.protocol.findings import Remeasures, Scored
 from jaxcirc.runtime.tracing import is_traced
 
 
@@ -58,6 +59,8 @@ _BEYOND_SQP = (
     f" With more than {MOST_SQP_DIMS} variables the descents use no SQP, and so follow the "
     "constraints more slowly and less closely."
 )
+_CUT_SHORT = Status.TARGET, Status.NO_GAIN, Status.TIME, Status.CALLBACK, Status.INTERRUPTED
+_LUCKY = " The run ended before x was measured again, so fun is its luckiest noisy value."
 
 
 @jax.tree_util.register_dataclass
@@ -67,7 +70,7 @@ class Result:
 
     `history[i]` is the best value after `history_nfev[i]` evaluations. `error` is `fun − f_opt`,
     or NaN where the minimum is unknown. If `x` is not `feasible`, `fun` is +inf, and `violation`
-    sums by how much it breaks the constraints.
+    sums by how much it breaks the constraints. `auto` also gives `minima` and `minima_fun`.
 
     >>> result = jc.minimize(jc.problems.get("classic/leon"), algorithm="de", budget=5_000)
     >>> result.x.round(2).tolist(), int(result.nfev), result.message
@@ -85,7 +88,8 @@ class Result:
     history: Any = dataclasses.field(repr=False)
     history_nfev: Any = dataclasses.field(repr=False)
     _status: Any = dataclasses.field(repr=False)
-    _remark: str = dataclasses.field(default="", repr=False, metadata={"static": True})
+    _messages: tuple[str, ...] = dataclasses.field(repr=False, metadata={"static": True})
+    _minima: Any = dataclasses.field(default=None, repr=False)
     # Only a callback's Result has these three.
     population: Any = dataclasses.field(default=None, repr=False)
     population_energies: Any = dataclasses.field(default=None, repr=False)
@@ -102,7 +106,8 @@ class Result:
 
     def keys(self) -> list[str]:
         given = [name for name, value in vars(self).items() if value is not None]
-        return [name for name in given if not name.startswith("_")] + ["message"]
+        derived = ["message"] + ["minima", "minima_fun"] * (self._minima is not None)
+        return [name for name in given if not name.startswith("_")] + derived
 
     def get(self, name: str, default: Any = None) -> Any:
         return getattr(self, name) if name in self else default
@@ -110,10 +115,27 @@ class Result:
     @property
     def message(self) -> Any:
         """Why the run ended. Text cannot be traced, so read it outside `jit`."""
-        texts = np.array([_MESSAGES[own] + self._remark for own in Status])[
-            np.asarray(self._status)
-        ]
+        texts = np.array(self._messages)[np.asarray(self._status)]
         return texts if texts.ndim else str(texts)
+
+    @property
+    def minima(self) -> Any:
+        """The distinct local minima that descents converged to, best first, with a row for each.
+
+        With several seeds and inside `jit` there are always 20 rows, and the spare ones hold NaN.
+        """
+        return self._minima and self._listed().points
+
+    @property
+    def minima_fun(self) -> Any:
+        """Their values, with +inf in the spare rows."""
+        return self._minima and self._listed().values
+
+    def _listed(self) -> Scored:
+        values = self._minima.values
+        if values.ndim > 1 or is_traced(values):
+            return self._minima
+        return map_arrays(lambda own: own[: int(np.sum(values < np.inf))], self._minima)
 
     def best(self) -> Self:
         """The Result of the best run."""
@@ -142,13 +164,28 @@ def result_of(
     """Make the Result of a batch of runs on `problem`. NumPy arrays in give NumPy arrays out."""
     status, layout = status_of(state, task, unfinished), layout_of(box_of(problem))
     optimum = unbiased_optimum(problem)
-    return make_result(state, status, task.checkpoints, layout, optimum, remark_on(task))
+    return make_result(state, status, task.checkpoints, layout, optimum, messages_of(task))
 
 
-def remark_on(task: Task) -> str:
-    """What every message of the task adds."""
+def messages_of(task: Task) -> tuple[str, ...]:
+    """The message for each status."""
     is_large = task.traits.constraints and task.lower.shape[-1] > MOST_SQP_DIMS
-    return _BEYOND_SQP if is_large and any(own.gradients for own in task.algorithm.phases()) else ""
+    lacks_sqp = is_large and any(own.gradients for own in task.algorithm.phases())
+    lucky = _CUT_SHORT if isinstance(task.algorithm, Remeasures) else ()
+    remark = _BEYOND_SQP if lacks_sqp else ""
+    return tuple(_MESSAGES[own] + remark + _LUCKY * (own in lucky) for own in Status)
+
+
+def as_reported(state: State, status: Any) -> State:
+    """Put the point that was measured again in the place of the luckiest."""
+    if state.estimate is None:
+        return state
+    xp, x, mean = jnp if is_traced(state) else np, *state.estimate
+    holds = (status == int(Status.BUDGET)) & (objective_values(state, mean[..., 0]) < np.inf)
+    return state.replace(
+        best_x=xp.where(holds[..., None], x[..., 0, :], state.best_x),
+        unbiased_best=xp.where(holds, mean[..., 0], state.unbiased_best),
+    )
 
 
 def _violation(state: State, xp: Any) -> Any:
@@ -178,12 +215,17 @@ def status_of(state: State, task: Task, unfinished: Status = Status.RUNNING) -> 
 
 
 def make_result(
-    state: State, status: Any, marks: Any, layout: Layout, optimum: Any, remark: str
+    state: State, status: Any, marks: Any, layout: Layout, optimum: Any, messages: tuple[str, ...]
 ) -> Result:
     """`marks` are the history's checkpoints, and `optimum` is the minimum without the bias."""
-    xp = jnp if is_traced(state) else np
+    xp, state = jnp if is_traced(state) else np, as_reported(state, status)
     fun, nfev, violation = state.best_f, state.nfev[..., None], _violation(state, xp)
     history = objective_values(state, best_so_far(state.history, xp)) + state.bias[..., None]
+    if state.estimate is not None:  # the lower values were luck
+        history = xp.maximum(history, fun[..., None])
+    if (minima := state.minima) is not None:
+        points = xp.where((minima.values < np.inf)[..., None], minima.points, np.nan)
+        minima = Scored(layout.unflatten(points), minima.values + state.bias[..., None])
     return Result(
         x=layout.unflatten(state.best_x),
         fun=fun,
@@ -196,7 +238,8 @@ def make_result(
         history=xp.where(marks <= nfev, history, fun[..., None]),
         history_nfev=xp.minimum(marks, nfev),
         _status=status,
-        _remark=remark,
+        _messages=messages,
+        _minima=minima,
     )
 
 

@@ -181,9 +181,10 @@ def carry_over(stepper: Stepper, task: Task, arrays: dict[str, Any], setup: dict
     """
     blank, cursor, first = stepper.snapshot()
     assert first is not None
-    shapes = {"state": blank.replace(swarm=None, rank=None)}
+    fresh = {name: getattr(blank, name) for name in ("swarm", "rank", "minima")}
+    shapes = {"state": blank.replace(**dict.fromkeys(fresh))}
     state = unflatten_like(shapes, stored_leaves(arrays, shapes))["state"]
-    state, left = state.replace(swarm=blank.swarm, rank=blank.rank), setup["budget"] - state.nfev
+    state, left = state.replace(**fresh), setup["budget"] - state.nfev
     points: Any = first.proposal.points
     counted = first.counted & (first.number <= left[:, None])
     if setup["waiting"]:

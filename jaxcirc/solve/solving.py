@@ -13,7 +13,6 @@ from jax import lax
 from jaxcirc.common.text import format_bytes
 from jaxcirc.engine import fused_loop, planner, threads
 from jaxcirc.engine.algorithm_code import code_of
-from jaxcirc.engine.history import CHECKPOINTS
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.stages import first_state
@@ -34,7 +33,7 @@ from jaxcirc.solve.callback import wrap_callback
 from jaxcirc.solve.derivatives.implicit import Found, Inputs, with_derivatives
 from jaxcirc.solve.derivatives.statement import Statement
 from jaxcirc.solve.region import region_of
-from jaxcirc.solve.result import Result, Status, result_of, single_run, with_population
+from jaxcirc.solve.result import Result, Status, as_reported, result_of, single_run, with_population
 
 
 @passing_stop_iteration
@@ -110,8 +109,10 @@ def _solve_abstract(problem: Problem, task: Task, keys: Any) -> tuple[Result, An
     statement = Statement(for_any_derivative(task.objective), region_of(task, problem), noise)
     inputs = Inputs(statement, (task.x0, task.target), (jax.tree.leaves(task.algorithm), hidden))
     values = jnp.stack([result.fun, result.error], 1)
-    found = Found(state.best_x, values, result.violation, result.history)
-    x, values, violation, history = with_derivatives(inputs, found)
+    x = as_reported(state, result._status).best_x
+    found = Found(x, values, result.violation, (result.history, state.minima))
+    x, values, violation, (history, minima) = with_derivatives(inputs, found)
+    result = result_of(state.replace(minima=minima), fixed, problem)
     result = dataclasses.replace(result, violation=violation, history=history)
     point = layout_of(box_of(problem)).unflatten(x)
     return dataclasses.replace(result, x=point, fun=values[:, 0], error=values[:, 1]), x
@@ -134,7 +135,8 @@ class _Runs:
     def __init__(self, problem: Problem, task: Task, keys: Any, stops: Any, seconds: float) -> None:
         self._task, self._stops, machine = task, stops, local_machine()
         # The runs' states and the Result that is made of them lie side by side for a moment.
-        needed = 4 * len(keys) * (problem.dim + CHECKPOINTS) * task.lower.itemsize
+        one = first_state(task, 1, np)
+        needed = 4 * len(keys) * sum(own.nbytes for own in jax.tree.leaves(one))
         if machine.is_cpu and needed > machine.room_for_arrays:
             raise ValueError(
                 f"the results of {len(keys):,} seeds need about {format_bytes(needed)} of memory, "

@@ -17,21 +17,21 @@ from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
 from jaxcirc.operators.trees import Pytree, static_field, with_typed_keys
 from jaxcirc.protocol.algorithm import mean_of
 from jaxcirc.runtime.tracing import is_traced
-from jaxcirc.solve.result import Result, make_result, remark_on, single_run, status_of
+from jaxcirc.solve.result import Result, make_result, messages_of, single_run, status_of
 
 
 class Legend(Pytree):
     """What makes a Result of a state, besides the run itself."""
 
     layout: Layout = static_field()
-    remark: str = static_field()
+    messages: tuple[str, ...] = static_field()
     checkpoints: Any
     optimum: Any  # None if it is unknown
 
 
 def legend_of(problem: Problem, task: Task) -> Legend:
     optimum = None if problem.f_opt is None else unbiased_optimum(problem)
-    return Legend(layout_of(box_of(problem)), remark_on(task), task.checkpoints, optimum)
+    return Legend(layout_of(box_of(problem)), messages_of(task), task.checkpoints, optimum)
 
 
 class Exchange(NamedTuple):
@@ -99,7 +99,7 @@ class State(engine.State, _Shown):
         legend = state._legend
         optimum = np.nan if legend.optimum is None else legend.optimum
         result = make_result(
-            state, state._status, legend.checkpoints, legend.layout, optimum, legend.remark
+            state, state._status, legend.checkpoints, legend.layout, optimum, legend.messages
         )
         return single_run(result, ())
 

@@ -11,14 +11,16 @@ from jaxcirc.operators.population import ranks
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial
 
-MOST_FACTORED_DIMS = 100  # beyond, the covariance is diagonal
+_MOST_FACTORED_DIMS = 100  # beyond, the covariance is diagonal
 _MOST_GROWTH = 4  # of the usual sample size
-_PATIENCE = 20  # generations without a better median, after which a search is no longer gaining
+_PATIENCE = 10  # generations without a new best point, after which a search is no longer gaining
 
 
 class Memory(NamedTuple):
     search: cma_es.Search
     turns: Array
+    best: Array  # the run's best value before the round
+    patience: Array  # what is left of it
 
 
 class Adaptation(Leg):
@@ -26,45 +28,50 @@ class Adaptation(Leg):
 
     rounds: ClassVar[int] = 10
 
+    least_sigma: float = 1e-3
+
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        search = _new_search(1, _usual_size(context), context)
-        return Memory(search, jnp.int32(0))
+        search = _new_search(1, usual_size(context), context)
+        return Memory(search, jnp.int32(0), context.best_f, jnp.int32(0))
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
-        turns, usual = swarm.memory.turns, _usual_size(context)
-        # Any scale from 0.001 to 0.1 of the box may hide a better point.
-        sigma = jnp.where(turns == 0, 0.2, 10 ** (-1 - 2 * random.uniform(())))
-        generations = round(50 * len(context.lower) ** 0.5)  # about what convergence takes
+        turns, usual = swarm.memory.turns, usual_size(context)
+        # Any scale up to 0.1 of the box may hide a better point.
+        sigma = jnp.where(turns == 0, 0.2, 0.1 * (10 * self.least_sigma) ** random.uniform(()))
+        generations = round(80 * len(context.lower) ** 0.5)  # about what convergence takes
         size = jnp.clip(context.budget // generations, usual, _MOST_GROWTH * usual)
         size = jnp.where(turns == 0, usual, size)
-        fresh = Memory(_new_search(sigma, size, context), turns + 1)
+        fresh = Memory(_new_search(sigma, size, context), turns + 1, context.best_f, jnp.int32(0))
         return swarm.replace(memory=tree_where(context.nit == 0, fresh, swarm.memory))
 
     def has_ended(self, memory: Memory) -> Array:
         return memory.search.ended
 
     def is_gaining(self, memory: Memory) -> Array:
-        return memory.search.stale < _PATIENCE
+        return memory.patience > 0
 
     def phases(self) -> list[Phase]:
         return [Phase(_propose, _accept)]
 
 
 def _new_search(sigma: Array | float, size: Array | int, context: Context) -> cma_es.Search:
-    separable = len(context.lower) > MOST_FACTORED_DIMS
+    separable = len(context.lower) > _MOST_FACTORED_DIMS
     return cma_es.new_search(context.best_x, sigma, size, context, separable)
 
 
-def _usual_size(context: Context) -> int:
+def usual_size(context: Context) -> int:
     return cma_es.CMAES().usual_pop_size(len(context.lower))
 
 
 def _propose(swarm: Swarm, context: Context, random: Random) -> Proposal:
-    usual = _usual_size(context)
+    usual = usual_size(context)
     return cma_es.sample(swarm.memory.search, _MOST_GROWTH * usual, usual, context, random)
 
 
 def _accept(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
     old, rank = swarm.memory.search, ranks(trial.values)
     search = cma_es.update_search(old, trial, rank, context, active=True, tolerance=1e-12)
-    return swarm.remember(search=search)
+    patience = jnp.where(
+        trial.values.min() < swarm.memory.best, _PATIENCE, swarm.memory.patience - 1
+    )
+    return swarm.remember(search=search, best=context.best_f, patience=patience)

@@ -15,6 +15,7 @@ from jaxcirc.algorithms.descents.sqp import SQP, suits_sqp
 from jaxcirc.model.feasibility import value_of_score
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol.findings import Scored
 
 _LAUNCHING_SHARE = 0.5  # of a turn; the rest lets the last descents finish
 _MOST_MISLED = 32
@@ -30,6 +31,7 @@ class Memory(NamedTuple):
     misled: Array  # descents in a row that could not take a step
     relief: Array  # by how much values differ across the box
     waiting: Array | None  # which of several x0 have had no descent yet
+    minima: Scored  # where lanes have converged in the last round
 
 
 class Descents(Leg):
@@ -45,14 +47,18 @@ class Descents(Leg):
         return self.gradients and not context.by_differences
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
-        lanes = self._method(context).start_all(jnp.tile(context.best_x, (self.lanes, 1)))
+        starts = jnp.tile(context.best_x, (self.lanes, 1))
+        lanes = self._method(context).start_all(starts)
         values = value_of_score(swarm.fitness)
         relief = jnp.where(values < jnp.inf, values - values.min(), 0).max()
         none, worst = jnp.zeros(self.lanes, bool), jnp.full_like(context.best_f, jnp.inf)
         waiting = None
         if context.x0 is not None and len(context.x0) > 1:  # the leader takes the best one
             waiting = (jnp.abs(context.x0 - context.best_x) > 1e-6 * context.widths).any(axis=1)
-        return Memory(lanes, none, jnp.array(True), none, worst, jnp.int32(0), relief, waiting)
+        minima = Scored(starts, jnp.full(self.lanes, worst))
+        return Memory(
+            lanes, none, jnp.array(True), none, worst, jnp.int32(0), relief, waiting, minima
+        )
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         old = swarm.memory
@@ -101,7 +107,9 @@ class Descents(Leg):
         leader = jnp.where(context.best_f < old.best, is_lowest, old.leader)
         values, asked = value_of_score(trial.values), trial.mask[::rows]
         gap = jnp.where(leader, 0, jnp.minimum(values[::rows], lanes.value) - context.best_f)
-        lanes = method.update_all(lanes, trial.replace(values=values), _SLIGHT * gap)
+        trial, slight = trial.replace(values=values), _SLIGHT * gap
+        lanes = method.update_all(lanes, trial, slight)
+        points, depths = method.minima(lanes, trial, slight, old.relief)
         running, ended = asked & ~lanes.ended, asked & lanes.ended
         misled = jnp.where((ended & lanes.moved).any(), 0, old.misled + ended.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
@@ -114,11 +122,14 @@ class Descents(Leg):
             misled,
             old.relief,
             trial.note,
+            Scored(points, jnp.where(ended & lanes.moved, depths, jnp.inf)),
         )
         return swarm.replace(memory=new)
 
     def _method(self, context: Context) -> Descent:
-        if len(context.lower) > MOST_DENSE_DIMS and not self.is_exact(context):
+        # A constraint's differences come only from the engine, whose round grows with dim².
+        follows_constraints = context.constraints and len(context.lower) <= MOST_DENSE_DIMS
+        if not (self.is_exact(context) or follows_constraints):
             return ByDifferences(context)
         if context.constraints:
             return SQP(context) if suits_sqp(context) else AugmentedLagrangian(context)

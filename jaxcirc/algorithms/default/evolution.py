@@ -1,12 +1,15 @@
 """Adaptive differential evolution that restarts, and that crosses infeasible ground."""
 
+import dataclasses
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.baselines.differential.jso import JSO
-from jaxcirc.algorithms.default.relay import Leg
+from jaxcirc.algorithms.baselines.differential.rdex import RDEx
+from jaxcirc.algorithms.baselines.differential.shrinking import Shrinking
+from jaxcirc.algorithms.default.relay import Leg, Relay
 from jaxcirc.model.feasibility import violation_of_score
 from jaxcirc.operators.population import order_of
 from jaxcirc.operators.trees import tree_where
@@ -16,13 +19,21 @@ from jaxcirc.protocol.phase import first_rows
 _RELAXED_SHARE = 0.6  # of a turn, after which ε is 0
 
 
-class PaddedJSO(JSO):
-    """A jSO that starts with `first_size` members, in arrays of `pop_size` rows."""
+class Padded(Shrinking):
+    """Starts with `first_size` members, in arrays of `pop_size` rows."""
 
     first_size: float = 10.0
 
     def _first_size(self, dim: int) -> Any:
         return self.first_size
+
+
+class PaddedJSO(Padded, JSO):
+    pass
+
+
+class PaddedRDEx(Padded, RDEx):
+    pass
 
 
 class Levels(NamedTuple):
@@ -42,28 +53,45 @@ class Memory(NamedTuple):
 
 
 class Evolution(Leg):
-    """jSO on the run's population, and in later turns on a new one. Spare rows change nothing."""
+    """A DE on the run's population, and in later turns on a new one. Spare rows change nothing."""
 
     de: PaddedJSO
+    unconstrained_de: PaddedRDEx | None = None
 
     @classmethod
     def of_size(cls, members: float, rows: int) -> Self:
         return cls(pop_size=rows, de=PaddedJSO(pop_size=rows, first_size=members))
 
+    @staticmethod
+    def most_members(dim: int) -> int:
+        return min(max(40, 20 * dim), 400)
+
+    def with_rdex(self, members: int) -> Self:
+        """RDEx is better than jSO on an ample budget, and far worse on a small one."""
+        rdex = PaddedRDEx(first_size=members)
+        return dataclasses.replace(self, unconstrained_de=rdex).in_rows(members)
+
+    def in_rows(self, rows: int) -> Self:
+        des = {name: own for name, own in vars(self).items() if isinstance(own, Padded)}
+        wider = {name: dataclasses.replace(own, pop_size=rows) for name, own in des.items()}
+        return dataclasses.replace(self, pop_size=rows, **wider)
+
     def usual_pop_size(self, dim: int) -> int:
         return self.pop_size
 
     def first_population(self, context: Context, random: Random) -> Any:
-        points = self.de.first_population(context, random.spaced())
-        return first_rows(points, jnp.asarray(self.de.first_size))
+        points = self._de(context).first_population(context, random.spaced())
+        return first_rows(points, jnp.asarray(self._de(context).first_size))
 
     def first_memory(self, swarm: Swarm, context: Context, objective: Any = jnp.inf) -> Memory:
         no, levels = jnp.array(False), None
         if context.constrained:
             violations = jnp.sort(violation_of_score(swarm.fitness))
-            level = jnp.nan_to_num(violations[jnp.int32(0.2 * self.de.first_size)], posinf=0)
+            level = jnp.nan_to_num(
+                violations[jnp.int32(0.2 * self._de(context).first_size)], posinf=0
+            )
             levels = Levels(jnp.full_like(swarm.fitness, objective), level, level)
-        return Memory(self.de.first_memory(swarm, context), levels, no, no, no)
+        return Memory(self._de(context).first_memory(swarm, context), levels, no, no, no)
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         memory, levels = swarm.memory, swarm.memory.levels
@@ -71,7 +99,7 @@ class Evolution(Leg):
             left = jnp.maximum(1 - context.progress / _RELAXED_SHARE, 0)
             levels = levels._replace(now=levels.first * left**5)
         relaxed = _as_the_de_sees(swarm, levels)
-        new = self.de.prepare(relaxed, context, random.spaced())
+        new = self._de(context).prepare(relaxed, context, random.spaced())
         if levels is not None:
             order, lives = order_of(relaxed.fitness), new.fitness < jnp.inf
             new = new.replace(fitness=jnp.where(lives, swarm.fitness[order], jnp.inf))
@@ -85,10 +113,16 @@ class Evolution(Leg):
     def phases(self) -> list[Phase]:
         return [Phase(self._propose, self._accept)]
 
+    def _de(self, context: Context) -> Padded:
+        """ε-levels need a DE in which a trial can replace only its own parent."""
+        return self.de if context.constrained else self.unconstrained_de or self.de
+
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         memory, random = swarm.memory, random.spaced()
-        proposal = self.de.phases()[0].propose(swarm.replace(memory=memory.de), context, random)
-        anew = self.de.first_population(context, random)
+        proposal = (
+            self._de(context).phases()[0].propose(swarm.replace(memory=memory.de), context, random)
+        )
+        anew = self._de(context).first_population(context, random)
         return proposal.replace(points=jnp.where(memory.restarts, anew, proposal.points))
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
@@ -98,7 +132,7 @@ class Evolution(Leg):
             _as_the_de_sees(swarm, levels),
             _relaxed(trial.values, trial.objective, levels),
         )
-        new = self.de.phases()[0].accept(old, trial.replace(values=values), context)
+        new = self._de(context).phases()[0].accept(old, trial.replace(values=values), context)
         best, worst = new.fitness.min(), jnp.where(trial.mask, new.fitness, -jnp.inf).max()
         closeness = max(1e-10, 4 * float(jnp.finfo(best.dtype).eps))
         ended = worst - best <= closeness * jnp.abs(best) + 1e-12
@@ -108,6 +142,22 @@ class Evolution(Leg):
             levels = levels._replace(objective=jnp.where(taken, trial.objective, levels.objective))
         new = new.replace(memory=memory._replace(de=new.memory, levels=levels, ended=ended))
         return tree_where(memory.restarts, fresh, new).remember(used=True)
+
+
+class RelayWithEvolution(Relay):
+    """A relay whose population is that of its evolution."""
+
+    evolution: Evolution
+
+    def usual_pop_size(self, dim: int) -> int:
+        return self.evolution.usual_pop_size(dim)
+
+    def first_population(self, context: Context, random: Random) -> Any:
+        return self.evolution.first_population(context, random)
+
+    def for_any_budget(self, dim: int) -> Self:
+        rows = max(self.usual_pop_size(dim), self.evolution.most_members(dim))
+        return dataclasses.replace(self, evolution=self.evolution.in_rows(rows))
 
 
 def _relaxed(scores: Array, objective: Any, levels: Levels | None) -> Array:

@@ -1,14 +1,14 @@
 """What `least_squares` runs. docs/least-squares.md has the measurements."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.algorithms.default.evolution import Evolution
-from jaxcirc.algorithms.default.relay import Leg, Relay
+from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
+from jaxcirc.algorithms.default.relay import Leg
 from jaxcirc.algorithms.descents.marquardt import Iterate, Marquardt, Quadratic, reach_of
 from jaxcirc.model.normal_equations import GROUPS
 from jaxcirc.operators.trees import tree_where
@@ -84,12 +84,8 @@ def _new_starts(context: Context, random: Random, idle: Array) -> Array:
     return jnp.select([kind < 0.1, kind < 0.4, kind < 0.88], [anywhere, small, redrawn], near)
 
 
-class Fitting(Relay):
+class Fitting(RelayWithEvolution):
     """Descents, then an evolution for what derivatives cannot see, and then descents again."""
-
-    compiles_apart = True
-
-    evolution: Evolution
 
     def legs(self) -> list[Leg]:
         return [MarquardtDescents(), self.evolution]
@@ -99,11 +95,8 @@ class Fitting(Relay):
         reserve = jnp.maximum(left // 3, 10 * GROUPS * (len(context.lower) + 1))
         return [jnp.where(lap == 0, left - left // 4, left), (lap == 0) * (left - reserve)]
 
-    def usual_pop_size(self, dim: int) -> int:
-        return self.evolution.usual_pop_size(dim)
-
-    def first_population(self, context: Context, random: Random) -> Any:
-        return self.evolution.first_population(context, random)
+    def for_any_budget(self, dim: int) -> Self:
+        return self  # `fitting` has padded it
 
 
 def fitting(budget: int) -> Algorithm:

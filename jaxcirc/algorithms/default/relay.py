@@ -25,7 +25,7 @@ class Leg(Algorithm):
         """Whether the turn can hand back what is left of its budget."""
 
     def is_gaining(self, memory: Any) -> Array:
-        """Whether the turn deserves to go on beyond its allowance."""
+        """Whether the turn still improves on the best point, and so may exceed its allowance."""
         return jnp.array(False)
 
 
@@ -42,7 +42,9 @@ class Memory(NamedTuple):
 
 
 class Relay(Algorithm):
-    """Runs `legs` in laps, each turn until it has ended or spent its allowance."""
+    """Runs `legs` in laps, each until it ends, or has spent its allowance and gains no more."""
+
+    compiles_apart = True
 
     pop_size: ClassVar[None] = None  # type: ignore[misc]
 
@@ -52,10 +54,6 @@ class Relay(Algorithm):
     @abc.abstractmethod
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         """The most that each leg may spend if its turn starts now. 0 skips it, but not all."""
-
-    def allows_overtime(self) -> bool:
-        """Whether a leg keeps its turn for as long as it is gaining."""
-        return False
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
         zero = jnp.int32(0)
@@ -89,9 +87,8 @@ class Relay(Algorithm):
 
     def _runs(self, index: int, memory: Memory, context: Context) -> Array:
         legs, turn, own = self.legs(), memory.turn, memory.legs[index]
-        has_time = context.nfev < turn.until
-        if self.allows_overtime():
-            has_time |= legs[index].is_gaining(own)
+        in_overtime = legs[index].is_gaining(own) & (context.nfev - turn.began < _longest(context))
+        has_time = (context.nfev < turn.until) | in_overtime
         return (turn.number % len(legs) == index) & has_time & ~legs[index].has_ended(own)
 
     def _phase(self, index: int, leg: Leg) -> Phase:
@@ -109,6 +106,12 @@ class Relay(Algorithm):
 
         own: dict[str, Any] = {"propose": propose, "accept": accept, "repeat_while": repeats}
         return dataclasses.replace(phase, most_rounds=leg.rounds, **own)
+
+
+def _longest(context: Context) -> Array:
+    """What a turn may spend while it gains: a fifth of all, or a long descent by differences."""
+    dim = len(context.lower)
+    return jnp.maximum(context.budget // 5, min(20 * (dim + 5) * (dim + 1), 2**31 - 1))
 
 
 def _own_view(index: int, swarm: Swarm, context: Context) -> tuple[Swarm, Context]:

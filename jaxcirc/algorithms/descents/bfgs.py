@@ -10,12 +10,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.algorithms.descents.interface import Descent, Evaluated
-from jaxcirc.algorithms.descents.inverse_hessians import Dense, Limited, blank_estimate, times
-from jaxcirc.algorithms.descents.steps import active_bounds, armijo_holds, backtrack
+from jaxcirc.algorithms.descents.inverse_hessians import Estimate, blank_estimate, times
+from jaxcirc.algorithms.descents.steps import active_bounds, armijo_holds, backtrack, is_stationary
 from jaxcirc.operators.trees import tree_where
+from jaxcirc.protocol import Trial
+from jaxcirc.protocol.findings import Scored
 
 _FIRST_RADIUS, _GROWTH = 0.03, 4
-_PATIENCE = 8  # trials without a gain
+PATIENCE = 8  # trials without a gain
 _NUDGE = 1e-3  # of a coordinate's size, in the first step after a stall
 
 
@@ -24,7 +26,7 @@ class Iterate(NamedTuple):
     x: Array
     value: Array  # +inf before the start has been evaluated
     gradient: Array
-    inverse_hessian: Dense | Limited
+    inverse_hessian: Estimate
     curvature: Array  # a lower bound on the Hessian's diagonal
     radius: Array
     stalled_at: Array  # the value at which it last began afresh
@@ -68,6 +70,15 @@ class BFGS(Descent):
         )
         return _with_next_trial(new, at.slight, box)
 
+    def minima(self, lanes: Iterate, trial: Trial, slight: Array, relief: Array) -> Scored:
+        rounding = 100 * float(jnp.finfo(relief.dtype).eps) * (jnp.abs(lanes.value) + relief)
+        # One that was given up may have been crawling along a valley.
+        rests = (slight <= rounding) | (lanes.stalled_at - lanes.value <= 1e-3 * slight)
+        # A kink fails by the relief, and a plateau by its own curvature.
+        scale = jnp.minimum(relief, lanes.curvature)
+        rests &= is_stationary(lanes.x, lanes.gradient, scale, *self.context.box)
+        return Scored(lanes.x, jnp.where(rests, lanes.value, jnp.inf))
+
 
 def _with_next_trial(b: Iterate, slight: Array, box: tuple[Array, Array]) -> Iterate:
     widths, blocked = box[1] - box[0], active_bounds(b.x, b.gradient, *box)
@@ -78,7 +89,7 @@ def _with_next_trial(b: Iterate, slight: Array, box: tuple[Array, Array]) -> Ite
     shortened = newton * jnp.minimum(1, b.radius / jnp.abs(newton).max())
     step = jnp.where(descends, shortened, b.radius * jnp.sign(downhill))
     trial = jnp.clip(b.x + widths * step, *box)
-    stalled = ~jnp.isfinite(b.value + step.sum()) | (trial == b.x).all() | (b.idle > _PATIENCE)
+    stalled = ~jnp.isfinite(b.value + step.sum()) | (trial == b.x).all() | (b.idle > PATIENCE)
 
     # Steps along flat directions can vanish in rounding, so a stall is tested with new scales.
     again = stalled & b.moved & (b.value < b.stalled_at - slight - _NUDGE * jnp.abs(b.value))

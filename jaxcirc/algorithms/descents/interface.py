@@ -5,9 +5,11 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.protocol import Context, Proposal, Trial
+from jaxcirc.protocol.findings import Scored
 from jaxcirc.protocol.phase import costly_rows
 
 
@@ -50,3 +52,10 @@ class Descent(abc.ABC):
         derivatives = trial.gradients, trial.curvatures, trial.linearization
         at = Evaluated(trial.points, trial.values, *derivatives, slight)
         return jax.vmap(self.update)(lanes, at)
+
+    def minima(self, lanes: Any, trial: Trial, slight: Array, relief: Array) -> Scored:
+        """Where each lane stands after its update, with +inf unless that is a local minimum.
+
+        `relief` is by how much values differ across the box. A method that cannot tell has none.
+        """
+        return Scored(trial.points, jnp.full_like(trial.values, jnp.inf))

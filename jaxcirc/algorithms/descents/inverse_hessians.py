@@ -17,6 +17,13 @@ def times(matrix: Array, vector: Array) -> Array:
     return padded_sum(matrix * vector)
 
 
+def _updated(matrix: Array, s: Array, y: Array, sy: Array, adds_pair: bool = True) -> Array:
+    """The BFGS update: project the pair's direction out, and add what the pair says of it."""
+    u, v = s / sy, times(matrix, y)
+    own = sy + times(y, v) if adds_pair else times(y, v)
+    return matrix + jnp.outer(u * own - v, u) - jnp.outer(u, v)
+
+
 class Dense(NamedTuple):
     """A whole matrix, which is zero until some curvature is seen."""
 
@@ -28,9 +35,7 @@ class Dense(NamedTuple):
 
     def learned(self, s: Array, y: Array, sy: Array, first: Array) -> "Dense":
         """Make the BFGS update. A blank estimate begins from the diagonal `first`."""
-        old = jnp.where(self.matrix.any(), self.matrix, jnp.diag(first))
-        u, v = s / sy, times(old, y)
-        return Dense(old + jnp.outer(u * (sy + times(y, v)) - v, u) - jnp.outer(u, v))
+        return Dense(_updated(jnp.where(self.matrix.any(), self.matrix, jnp.diag(first)), s, y, sy))
 
     def is_finite(self) -> Array:
         return jnp.isfinite(self.matrix).all()
@@ -40,6 +45,43 @@ class Dense(NamedTuple):
 
     def step(self, downhill: Array, free: Array) -> Array:
         return times(self.matrix, downhill)
+
+
+class Split(NamedTuple):
+    """A whole matrix as a sum: what the pairs have shown, and what is left of the first guess.
+
+    With line searches, BFGS mends a guess that is too large far sooner than one that is too small.
+    So the guess is huge, and only its part of a step is cut short: to promise about what the last
+    step gained. Cutting the whole step would waste the part that is right.
+    """
+
+    shown: Array
+    guessed: Array
+    last_sy: Array  # twice the last gain, on a parabola
+
+    @classmethod
+    def blank(cls, x: Array) -> Self:
+        zero = Dense.blank(x).matrix
+        return cls(zero, zero, zero[0, 0])
+
+    def learned(self, s: Array, y: Array, sy: Array, first: Array) -> "Split":
+        # Mostly a multiple of the identity, since in a rotated valley the diagonal is only noise.
+        level, eps = times(s, s) / sy, float(jnp.finfo(s.dtype).eps)
+        guess = eps**-0.375 * level * jnp.sqrt(jnp.sqrt(first / level))
+        guessed = jnp.where(self.last_sy > 0, self.guessed, jnp.diag(guess))
+        return Split(_updated(self.shown, s, y, sy), _updated(guessed, s, y, sy, False), sy)
+
+    def is_finite(self) -> Array:
+        return jnp.isfinite(self.shown + self.guessed).all()
+
+    def scaled(self, factor: Array) -> "Split":
+        return Split(*(own * factor for own in self))
+
+    def step(self, downhill: Array, free: Array) -> Array:
+        guessed = times(self.guessed, downhill)
+        promised = times(guessed, downhill)
+        share = jnp.where(promised > 0, jnp.minimum(1, 0.7 * self.last_sy / promised), 0)
+        return times(self.shown, downhill) + share * guessed
 
 
 class Limited(NamedTuple):
@@ -115,5 +157,8 @@ class Limited(NamedTuple):
         return jnp.where(known, ratios, level), level
 
 
-def blank_estimate(x: Array) -> Dense | Limited:
-    return (Dense if len(x) <= MOST_DENSE_DIMS else Limited).blank(x)
+Estimate = Dense | Split | Limited
+
+
+def blank_estimate(x: Array, whole: type[Dense | Split] = Dense) -> Estimate:
+    return (whole if len(x) <= MOST_DENSE_DIMS else Limited).blank(x)

@@ -13,6 +13,14 @@ def active_bounds(x: Array, gradient: Array, lower: Array, upper: Array) -> Arra
     return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
 
 
+def is_stationary(x: Array, gradient: Array, scale: Array, lower: Array, upper: Array) -> Array:
+    """Whether, in the last axis, each slope is far below `scale` or is stopped by a bound."""
+    eps = float(jnp.finfo(x.dtype).eps)
+    margin = eps**0.75 * (upper - lower)
+    blocked = active_bounds(x, gradient, lower + margin, upper - margin)
+    return (blocked | (jnp.abs(gradient) <= eps**0.25 * scale)).all(axis=-1)
+
+
 def armijo_holds(before: Array, after: Array, slope: Array) -> Array:
     """Armijo's condition, where `slope` is the change that the gradient predicts."""
     return (after < before) & (after - before <= _ARMIJO * slope)

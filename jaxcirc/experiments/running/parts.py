@@ -17,7 +17,8 @@ def part_of(
 ) -> Part:
     """`cell` has the indices of the algorithm and the problem."""
     problem = plan.problems[cell[1]]
-    result = result_of(state, task, problem)
+    # On a noisy problem, all algorithms are compared by the same thing: their lowest value.
+    result = result_of(state.replace(estimate=None), task, problem)
     return Part(
         *cell,
         seed=np.array(seeds, np.int64),

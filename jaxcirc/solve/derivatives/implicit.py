@@ -35,7 +35,7 @@ class Found(NamedTuple):
     x: Array
     values: Array  # all of them change as the minimum does
     violation: Array
-    history: Array
+    path: Any  # what depends on the steps of the search, such as its history
 
 
 class _Slopes(NamedTuple):
@@ -115,7 +115,7 @@ def _solution_jvp(primals: Any, tangents: Any) -> Any:
         change(found.x, of_x),
         change(found.values, of_value),
         change(found.violation, unknown, found.violation == 0),
-        change(found.history, unknown),
+        jax.tree.map(lambda own: change(own, unknown), found.path),
     )
 
 
