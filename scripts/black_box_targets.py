@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import ioh
+import jax
 import numpy as np
 from earlier_defaults import COMMITS, run_again_at
 from scipy.optimize import minimize
@@ -59,7 +60,7 @@ def error_of(name: str, number: int, instance: int, dim: int, budget: int) -> fl
             restart_until_spent(name, counted, dim, seed)
         return errors[-1]
     settings = {"algorithm": name, "budget": budget, "seed": seed, "host": True, "vectorized": True}
-    result = jc.minimize(lambda x: function(x.T), [(-5, 5)] * dim, dtype="float64", **settings)
+    result = jc.minimize(lambda x: function(x.T), [(-5, 5)] * dim, **settings)
     return float(result.fun) - function.optimum.y
 
 
@@ -83,6 +84,7 @@ def main() -> None:
     parser.add_argument("--levels", nargs="+", type=int, default=list(RIVALS))
     parser.add_argument("--instances", nargs="+", type=int, default=[11, 12, 13])
     given = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)  # the first revision had no dtype=
     print("| Budget / dim | Algorithm |", " | ".join(f"Dim {d}" for d in given.dims), "| Mean |")
     for level in given.levels:
         for name in given.algorithms or ["auto", *reversed(COMMITS), *RIVALS[level]]:

@@ -29,6 +29,7 @@ class Adaptation(Leg):
     rounds: ClassVar[int] = 10
 
     least_sigma: float = 1e-3
+    hope: float = 0.0  # a search gains if its lag behind the best is less than so many spreads
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
         search = _new_search(1, usual_size(context), context)
@@ -51,7 +52,16 @@ class Adaptation(Leg):
         return memory.patience > 0
 
     def phases(self) -> list[Phase]:
-        return [Phase(_propose, _accept)]
+        return [Phase(_propose, self._accept)]
+
+    def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
+        old, rank = swarm.memory, ranks(trial.values)
+        search = cma_es.update_search(old.search, trial, rank, context, True, tolerance=1e-12)
+        lowest = trial.values.min()
+        spread = jnp.where(rank == search.size // 2, trial.values, jnp.inf).min() - lowest
+        gains = lowest - old.best < jnp.where(spread < jnp.inf, self.hope * spread, 0)
+        patience = jnp.where(gains, _PATIENCE, old.patience - 1)
+        return swarm.remember(search=search, best=context.best_f, patience=patience)
 
 
 def _new_search(sigma: Array | float, size: Array | int, context: Context) -> cma_es.Search:
@@ -66,12 +76,3 @@ def usual_size(context: Context) -> int:
 def _propose(swarm: Swarm, context: Context, random: Random) -> Proposal:
     usual = usual_size(context)
     return cma_es.sample(swarm.memory.search, _MOST_GROWTH * usual, usual, context, random)
-
-
-def _accept(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-    old, rank = swarm.memory.search, ranks(trial.values)
-    search = cma_es.update_search(old, trial, rank, context, active=True, tolerance=1e-12)
-    patience = jnp.where(
-        trial.values.min() < swarm.memory.best, _PATIENCE, swarm.memory.patience - 1
-    )
-    return swarm.remember(search=search, best=context.best_f, patience=patience)

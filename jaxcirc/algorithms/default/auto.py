@@ -15,7 +15,7 @@ from jaxcirc.protocol import Algorithm, Context, Phase, Swarm, parameter
 from jaxcirc.protocol.findings import FindsMinima, HasNoisyVariant, Scored
 from jaxcirc.protocol.phase import GRADIENT_COST
 
-_SCANT, _AMPLE = 40, 3_000  # evaluations per dimension
+_AMPLE = 3_000  # evaluations per dimension
 
 
 class Auto(Algorithm, HasNoisyVariant):
@@ -38,7 +38,11 @@ class Auto(Algorithm, HasNoisyVariant):
         evolution = Evolution.of_size(size := self._members(0.55, dim, budget), size)
         if budget >= _AMPLE * dim:
             evolution = evolution.with_rdex(self._members(0.9, dim, budget))
-        return Schedule(descents=descents, evolution=evolution)
+        return Schedule(
+            descents=descents,
+            adaptation=Adaptation(hope=100 * (budget < _AMPLE * dim)),
+            evolution=evolution,
+        )
 
     def fitted_to_noise(self, dim: int, budget: int) -> Algorithm:
         size = self._members(0.3, dim, budget)
@@ -64,9 +68,10 @@ class Schedule(RelayWithEvolution, FindsMinima):
     """
 
     descents: Descents
+    adaptation: Adaptation
 
     def legs(self) -> list[Leg]:
-        return [self.descents, Adaptation(), self.evolution]
+        return [self.descents, self.adaptation, self.evolution]
 
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         left, dim = jnp.maximum(context.budget - context.nfev, 1), len(context.lower)
@@ -74,7 +79,10 @@ class Schedule(RelayWithEvolution, FindsMinima):
             descents = jnp.clip(15 * (dim + 2), left // 10, left // 2), left - left // 7
         else:
             descents = left // 25 + 1, left // 3 + 1
-        cma = jnp.minimum(left // 16, 300 * dim), left - left // 5
+        cma = (
+            jnp.minimum(left // 16, 250 * dim),
+            jnp.where(left < 100 * dim, left, left - left // 5),
+        )
         reserve = jnp.minimum(left // 5, 700 * dim)
         restarts = left > context.budget // 5
         evolution = left - reserve, restarts * (left - reserve)

@@ -13,12 +13,14 @@ from jaxcirc.algorithms.descents.interface import Descent
 from jaxcirc.algorithms.descents.inverse_hessians import MOST_DENSE_DIMS
 from jaxcirc.algorithms.descents.sqp import SQP, suits_sqp
 from jaxcirc.model.feasibility import value_of_score
+from jaxcirc.operators.population import best_of, padded_sum
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Random, Swarm, Trial, parameter
 from jaxcirc.protocol.findings import Scored
 
 _LAUNCHING_SHARE = 0.5  # of a turn; the rest lets the last descents finish
 _MOST_MISLED = 32
+_ELITE = 3
 _SLIGHT = 1e-3  # of its distance from the best value: a descent that gains less is given up
 
 
@@ -30,7 +32,8 @@ class Memory(NamedTuple):
     best: Array  # the best value when this leg last ran
     misled: Array  # descents in a row that could not take a step
     relief: Array  # by how much values differ across the box
-    waiting: Array | None  # which of several x0 have had no descent yet
+    waiting: Array  # which points of x0 have had no descent yet
+    centroid: Array  # of the first population's best, or NaN once it has been tried
     minima: Scored  # where lanes have converged in the last round
 
 
@@ -52,12 +55,22 @@ class Descents(Leg):
         values = value_of_score(swarm.fitness)
         relief = jnp.where(values < jnp.inf, values - values.min(), 0).max()
         none, worst = jnp.zeros(self.lanes, bool), jnp.full_like(context.best_f, jnp.inf)
-        waiting = None
-        if context.x0 is not None and len(context.x0) > 1:  # the leader takes the best one
-            waiting = (jnp.abs(context.x0 - context.best_x) > 1e-6 * context.widths).any(axis=1)
+        x0 = _given_starts(context)  # the leader takes the best one
+        waiting = (jnp.abs(x0 - context.best_x) > 1e-6 * context.widths).any(axis=1)
+        # In a bowl, it tends to lie lower than any of them.
+        centroid = padded_sum(best_of(_ELITE, (swarm.population, swarm.fitness))[0].T) / _ELITE
         minima = Scored(starts, jnp.full(self.lanes, worst))
         return Memory(
-            lanes, none, jnp.array(True), none, worst, jnp.int32(0), relief, waiting, minima
+            lanes,
+            none,
+            jnp.array(True),
+            none,
+            worst,
+            jnp.int32(0),
+            relief,
+            waiting,
+            centroid,
+            minima,
         )
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
@@ -86,13 +99,12 @@ class Descents(Leg):
         )
         launched = memory.launches & (jnp.arange(self.lanes) < jnp.minimum(used, self.most_used))
         starts = _new_starts(self.lanes, context, random.spaced())
-        waiting = memory.waiting
-        if waiting is not None:
-            free = launched & ~memory.running & ~memory.leader
-            takes = free[:, None] & waiting & (free.cumsum()[:, None] == waiting.cumsum())
-            starts = tree_where(takes.any(axis=1), context.x0[takes.argmax(axis=1)], starts)
-            waiting &= ~takes.any(axis=0)
-        starts = jnp.where(memory.leader[:, None], context.best_x, starts)
+        waiting, free = memory.waiting, launched & ~memory.running & ~memory.leader
+        takes = free[:, None] & waiting & (free.cumsum()[:, None] == waiting.cumsum())
+        starts = tree_where(takes.any(axis=1), _given_starts(context)[takes.argmax(axis=1)], starts)
+        waiting &= ~takes.any(axis=0)
+        lead = jnp.where(jnp.isnan(memory.centroid), context.best_x, memory.centroid)
+        starts = jnp.where(memory.leader[:, None], lead, starts)
         method = self._method(context)
         lanes = tree_where(memory.running, memory.lanes, method.start_all(starts))
         spacing = (
@@ -110,18 +122,21 @@ class Descents(Leg):
         trial, slight = trial.replace(values=values), _SLIGHT * gap
         lanes = method.update_all(lanes, trial, slight)
         points, depths = method.minima(lanes, trial, slight, old.relief)
-        running, ended = asked & ~lanes.ended, asked & lanes.ended
+        # After a centroid that was no better, the leader begins again from the best point.
+        returns = leader & ~jnp.isnan(old.centroid[0]) & (context.best_f >= old.best)
+        running, ended = asked & ~lanes.ended & ~returns, asked & lanes.ended & ~returns
         misled = jnp.where((ended & lanes.moved).any(), 0, old.misled + ended.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
         new = Memory(
             lanes,
             running,
             launches,
-            leader & running,
+            leader & (running | returns),
             context.best_f,
             misled,
             old.relief,
             trial.note,
+            jnp.full_like(old.centroid, jnp.nan),
             Scored(points, jnp.where(ended & lanes.moved, depths, jnp.inf)),
         )
         return swarm.replace(memory=new)
@@ -139,6 +154,10 @@ class Descents(Leg):
 def affordable_lanes(gradients: Any, dim: int) -> Any:
     """How many lanes can share so many gradients, if each is to make a few whole descents."""
     return 1 + gradients // (20 * (dim + 5))
+
+
+def _given_starts(context: Context) -> Array:
+    return context.best_x[None] if context.x0 is None else context.x0
 
 
 def _new_starts(count: int, context: Context, random: Random) -> Array:

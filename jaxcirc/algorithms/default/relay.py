@@ -108,10 +108,10 @@ class Relay(Algorithm):
         return dataclasses.replace(phase, most_rounds=leg.rounds, **own)
 
 
-def _longest(context: Context) -> Array:
-    """What a turn may spend while it gains: a fifth of all, or a long descent by differences."""
+def _longest(context: Context) -> int:
+    """What a turn may spend while it gains: about what learning a narrow valley takes."""
     dim = len(context.lower)
-    return jnp.maximum(context.budget // 5, min(20 * (dim + 5) * (dim + 1), 2**31 - 1))
+    return min(20 * dim * (dim + 30), 2**31 - 1)
 
 
 def _own_view(index: int, swarm: Swarm, context: Context) -> tuple[Swarm, Context]:
