@@ -18,7 +18,7 @@ MOST_MINIMA = 20
 _SAME = 1e-3  # of each side of the box: minima that lie closer are one
 
 
-def no_findings(task: Task, runs: int, xp: Any) -> dict[str, Scored]:
+def no_findings(task: Task, runs: int, xp: Any) -> dict[str, Any]:
     """The fields of a first state that this algorithm will fill."""
     dim, dtype = task.lower.shape[-1], task.lower.dtype
 

@@ -29,6 +29,7 @@ class Adaptation(Leg):
     rounds: ClassVar[int] = 10
 
     least_sigma: float = 1e-3
+    generations: float = 80.0  # times √dim, for which the sample is sized: what convergence takes
     hope: float = 0.0  # a search gains if its lag behind the best is less than so many spreads
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
@@ -39,7 +40,7 @@ class Adaptation(Leg):
         turns, usual = swarm.memory.turns, usual_size(context)
         # Any scale up to 0.1 of the box may hide a better point.
         sigma = jnp.where(turns == 0, 0.2, 0.1 * (10 * self.least_sigma) ** random.uniform(()))
-        generations = round(80 * len(context.lower) ** 0.5)  # about what convergence takes
+        generations = jnp.int32(self.generations * len(context.lower) ** 0.5 + 0.5)
         size = jnp.clip(context.budget // generations, usual, _MOST_GROWTH * usual)
         size = jnp.where(turns == 0, usual, size)
         fresh = Memory(_new_search(sigma, size, context), turns + 1, context.best_f, jnp.int32(0))

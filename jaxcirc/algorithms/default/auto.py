@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -92,6 +93,6 @@ class Schedule(RelayWithEvolution, FindsMinima):
     def new_minima(self, swarm: Swarm) -> Scored:
         return swarm.memory.legs[0].minima
 
-    def for_any_budget(self, dim: int) -> Algorithm:
+    def for_any_budget(self, dim: int) -> Self:
         descents = dataclasses.replace(self.descents, lanes=_most_lanes(dim))
         return dataclasses.replace(super().for_any_budget(dim), descents=descents)

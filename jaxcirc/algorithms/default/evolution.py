@@ -73,7 +73,7 @@ class Evolution(Leg):
 
     def in_rows(self, rows: int) -> Self:
         des = {name: own for name, own in vars(self).items() if isinstance(own, Padded)}
-        wider = {name: dataclasses.replace(own, pop_size=rows) for name, own in des.items()}
+        wider: Any = {name: dataclasses.replace(own, pop_size=rows) for name, own in des.items()}
         return dataclasses.replace(self, pop_size=rows, **wider)
 
     def usual_pop_size(self, dim: int) -> int:

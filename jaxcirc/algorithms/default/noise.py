@@ -17,6 +17,7 @@ from jaxcirc.protocol.findings import Remeasures, Scored
 from jaxcirc.protocol.phase import first_rows
 
 _CANDIDATES, _ROWS = 3, 48
+_PATIENCE, _WIDENING = 10, 3  # σ triples after so many generations without a better median
 _RECENCY = 4  # the average forgets at about this many times the rate of a plain one
 
 
@@ -31,15 +32,18 @@ class AveragedAdaptation(Leg):
     rounds: ClassVar[int] = Adaptation.rounds
 
     # Too small a σ would see only noise.
-    inner: Adaptation = Adaptation(least_sigma=0.1)
+    inner: Adaptation = Adaptation(least_sigma=0.1, generations=40.0)
 
     def first_memory(self, swarm: Swarm, context: Context) -> Averaged:
         return Averaged(self.inner.first_memory(swarm, context), context.best_x)
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
         inner = self.inner.prepare(_inner(swarm), context, random).memory
-        patient = inner.search._replace(stale=jnp.int32(0))
-        return swarm.remember(inner=inner._replace(search=patient))
+        # Ranks that are mostly luck let the distribution shrink until its mean stands still.
+        search, stalls = inner.search, inner.search.stale >= _PATIENCE
+        wider = search.gaussian._replace(sigma=_WIDENING * search.gaussian.sigma)
+        search = tree_where(stalls, search._replace(gaussian=wider, stale=0), search)
+        return swarm.remember(inner=inner._replace(search=search))
 
     def has_ended(self, memory: Averaged) -> Array:
         return self.inner.has_ended(memory.inner)

@@ -79,7 +79,7 @@ class Relay(Algorithm):
     def _next_turn(self, old: Turn, context: Context) -> Turn:
         count = len(self.legs())
         numbers = old.number + 1 + jnp.arange(count, dtype=jnp.int32)
-        each = jnp.stack(self.allowances(numbers // count, context))
+        each = jnp.stack(jnp.broadcast_arrays(*self.allowances(numbers // count, context)))
         allowed = jnp.where(numbers % count == jnp.arange(count)[:, None], each, 0).sum(axis=0)
         first = (allowed > 0).argmax()
         until = context.nfev + allowed[first].astype(jnp.int32)
