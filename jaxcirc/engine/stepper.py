@@ -60,10 +60,8 @@ class Stepper:
         task, keys = batch[:2]
         self._dtype, self._copies = task.lower.dtype, len(keys) if task.traits.duplicated else 1
         self.runs = len(keys) // self._copies
-        # Hasty rounds are slower, which shows where a Python function waits for each of them.
-        hasty = task.algorithm.compiles_apart and not task.traits.host
         with step_program(batch) as (found, self.layout):
-            self._step, self.hazards, _ = found.compiled(hasty=hasty)
+            self._step, self.hazards, _ = found.compiled(hasty=task.algorithm.compiles_apart)
             fixed = jax.tree.leaves((task.replace(objective=None), keys))
             self._device = devices.local_devices()[0]
             self._fixed = jax.device_put(fixed, self._device)

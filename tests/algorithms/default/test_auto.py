@@ -44,8 +44,30 @@ def test_legs_take_turns(number, until, progress, following, allowance):
     assert (turn.number, turn.until - round(1000 * progress)) == (following, allowance)
 
 
+@pytest.mark.parametrize(("spent", "stays"), [(100, True), (619, True), (620, False)])
+@pytest.mark.parametrize("gains", [True, False])
+def test_a_leg_that_gains_gets_overtime(gains, spent, stays):
+    """At dim 1, a turn may take 20 × (1 + 30) evaluations."""
+    schedule = AUTO.fitted(1, 100)
+    swarm = swarm_for(schedule, range(10), range(1, 11))
+    descents, cma, evolution = swarm.memory.legs
+    legs = descents, cma._replace(patience=jnp.int32(gains)), evolution
+    swarm = swarm.remember(turn=Turn(*jnp.array([CMA, 0, 50, 0], jnp.int32)), legs=legs)
+    after = schedule.prepare(swarm, context_for(swarm, progress=spent / 1000), seeded())
+    assert after.memory.turn.number == (CMA if gains and stays else EVOLUTION)
+
+
 class TestEvolution:
     LEG = Evolution.of_size(10, 10)
+
+    @pytest.mark.parametrize(
+        ("budget", "constrained", "name"),
+        [(2_999, False, "jso"), (3_000, False, "rdex"), (3_000, True, "jso")],
+    )
+    def test_rdex_takes_over_on_an_ample_budget(self, budget, constrained, name):
+        context = context_for(swarm_for(self.LEG, range(10), range(1, 11)))
+        de = AUTO.fitted(1, budget).evolution._de(context.replace(constrained=constrained))
+        assert isinstance(de, type(jc.algorithms.get(name)))
 
     @pytest.mark.parametrize("used", [False, True])
     def test_a_second_turn_starts_afresh(self, used):
