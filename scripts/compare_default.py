@@ -81,11 +81,10 @@ def print_ranks(title: str, level: int, medians: dict[str, np.ndarray]) -> None:
     """Each revision is ranked alone among the rivals, whose ranks are those beside the first."""
     rivals = [name for name in medians if not name.startswith("auto")]
     cells: dict[str, float] = {}
-    for revision in [name for name in medians if name not in rivals]:
-        names = [revision, *rivals]
+    for names in [[name, *rivals] for name in medians if name not in rivals] or [rivals]:
         ranks = ranks_of(np.array([medians[name] for name in names])).mean(axis=1)
         cells = dict(zip(names, ranks, strict=True)) | cells
-    row = " | ".join(f"{cells.get(name, math.nan):.2f}" for name in medians)
+    row = " | ".join(f"{cells[name]:.2f}" for name in medians)
     print(f"| {title} | {level:,} | {row} |", flush=True)
 
 
