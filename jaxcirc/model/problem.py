@@ -15,7 +15,7 @@ from jaxcirc.common.keys import key_words
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.bounds import as_box
 from jaxcirc.model.box import Box, checked_inside, layout_of, scales_of
-from jaxcirc.model.call import Call, as_arguments, key_arguments
+from jaxcirc.model.call import Call, accepts, as_arguments, key_arguments
 from jaxcirc.model.fallback import Fallback
 from jaxcirc.model.feasibility import value_of_score
 from jaxcirc.model.host_objective import HostObjective, passing_stop_iteration
@@ -93,6 +93,11 @@ class Problem:
     def _set_options(self, o: Options) -> None:
         self._options, layout = o, layout_of(self._box)
         args = as_arguments(self._fun, self._args, o.noisy)
+        if o.noisy and accepts(self._fun, 1 + len(args)) and not accepts(self._fun, 2 + len(args)):
+            raise TypeError(
+                "with noisy=True the call is fun(x, key, *args), but fun takes no key. If it "
+                "draws its own random numbers, let it ignore the key, and pass host=True"
+            )
         conventions = layout, o.noisy, o.vectorized, o.loss
         self._call = Call(self._fun, args, o.constraints, o.equality_tolerance, *conventions)
         self._settled: Any = None

@@ -193,7 +193,7 @@ class TestSize:
         [
             (1_000, {}, r"one run of de on sphere at dim 1000 needs at least 2\.4 MB"),
             (30, {"seed": range(41), "callback": print}, r"as a callback needs,.* about \d.* MB"),
-            (2, {"seed": range(999)}, r"results of 999 seeds need about 4\.1\d+ MB"),
+            (2, {"seed": range(999)}, r"results of 999 seeds need about 4\.2\d+ MB"),
         ],
     )
     def test_what_cannot_fit_is_refused_at_once(self, dim, given, message, batches, compilations):

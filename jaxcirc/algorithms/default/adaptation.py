@@ -31,6 +31,7 @@ class Adaptation(Leg):
     least_sigma: float = 1e-3
     generations: float = 80.0  # times √dim, for which the sample is sized: what convergence takes
     hope: float = 0.0  # a search gains if its lag behind the best is less than so many spreads
+    gradients: bool = False  # where the descents have exact ones, the DE is the better hope
 
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
         search = _new_search(1, usual_size(context), context)
@@ -60,7 +61,8 @@ class Adaptation(Leg):
         search = cma_es.update_search(old.search, trial, rank, context, True, tolerance=1e-12)
         lowest = trial.values.min()
         spread = jnp.where(rank == search.size // 2, trial.values, jnp.inf).min() - lowest
-        gains = lowest - old.best < jnp.where(spread < jnp.inf, self.hope * spread, 0)
+        hope = 0 if self.gradients and not context.by_differences else self.hope
+        gains = lowest - old.best < jnp.where(spread < jnp.inf, hope * spread, 0)
         patience = jnp.where(gains, _PATIENCE, old.patience - 1)
         return swarm.remember(search=search, best=context.best_f, patience=patience)
 

@@ -41,7 +41,7 @@ class Auto(Algorithm, HasNoisyVariant):
             evolution = evolution.with_rdex(self._members(0.9, dim, budget))
         return Schedule(
             descents=descents,
-            adaptation=Adaptation(hope=100 * (budget < _AMPLE * dim)),
+            adaptation=Adaptation(hope=100 * (budget < _AMPLE * dim), gradients=self.gradients),
             evolution=evolution,
         )
 

@@ -21,6 +21,7 @@ from jaxcirc.protocol.findings import Scored
 _LAUNCHING_SHARE = 0.5  # of a turn; the rest lets the last descents finish
 _MOST_MISLED = 32
 _ELITE = 3
+_MOST_ROUGHNESS = 0.12  # beyond, a descent only crawls from kink to kink
 _SLIGHT = 1e-3  # of its distance from the best value: a descent that gains less is given up
 
 
@@ -31,6 +32,7 @@ class Memory(NamedTuple):
     leader: Array  # the lane that holds the best point, until it ends
     best: Array  # the best value when this leg last ran
     misled: Array  # descents in a row that could not take a step
+    roughness: Array  # of the leader's recent steps
     relief: Array  # by how much values differ across the box
     waiting: Array  # which points of x0 have had no descent yet
     centroid: Array  # of the first population's best, or NaN once it has been tried
@@ -67,6 +69,7 @@ class Descents(Leg):
             none,
             worst,
             jnp.int32(0),
+            jnp.zeros_like(relief),
             relief,
             waiting,
             centroid,
@@ -78,7 +81,7 @@ class Descents(Leg):
         unrefined = old.leader.any() | (context.best_f < old.best)
         leader = unrefined & (jnp.arange(self.lanes) == 0)
         new = old._replace(
-            running=False, launches=True, leader=leader, best=context.best_f, misled=0
+            running=False, launches=True, leader=leader, best=context.best_f, misled=0, roughness=0
         )
         return swarm.replace(memory=tree_where(context.nit == 0, new, old))
 
@@ -86,7 +89,7 @@ class Descents(Leg):
         return ~memory.launches & ~memory.running.any()
 
     def is_gaining(self, memory: Memory) -> Array:
-        return memory.leader.any()
+        return memory.leader.any() & (memory.roughness < _MOST_ROUGHNESS)
 
     def phases(self) -> list[Phase]:
         differences = not self.gradients
@@ -120,6 +123,8 @@ class Descents(Leg):
         values, asked = value_of_score(trial.values), trial.mask[::rows]
         gap = jnp.where(leader, 0, jnp.minimum(values[::rows], lanes.value) - context.best_f)
         trial, slight = trial.replace(values=values), _SLIGHT * gap
+        roughness = jnp.where(leader & asked, method.roughness(lanes, trial), 0).max()
+        roughness = old.roughness + 0.1 * (roughness - old.roughness)
         lanes = method.update_all(lanes, trial, slight)
         points, depths = method.minima(lanes, trial, slight, old.relief)
         # After a centroid that was no better, the leader begins again from the best point.
@@ -134,6 +139,7 @@ class Descents(Leg):
             leader & (running | returns),
             context.best_f,
             misled,
+            roughness,
             old.relief,
             trial.note,
             jnp.full_like(old.centroid, jnp.nan),

@@ -70,6 +70,16 @@ class BFGS(Descent):
         )
         return _with_next_trial(new, at.slight, box)
 
+    def roughness(self, lanes: Iterate, trial: Trial) -> Array:
+        """The trapezoid rule's error, as a share of the slope's change. A kink gives about 0.25."""
+        step, widths = trial.points - lanes.x, self.context.widths
+        before = times(lanes.gradient, step / jnp.where(widths > 0, widths, 1))
+        after = times(trial.gradients, step)
+        error = trial.values - lanes.value - (before + after) / 2
+        rounding = 100 * float(jnp.finfo(error.dtype).eps) * jnp.abs(lanes.value)
+        share = jnp.abs(error) / (jnp.abs(after - before) + rounding)
+        return jnp.minimum(jnp.nan_to_num(share), 0.5)
+
     def minima(self, lanes: Iterate, trial: Trial, slight: Array, relief: Array) -> Scored:
         rounding = 100 * float(jnp.finfo(relief.dtype).eps) * (jnp.abs(lanes.value) + relief)
         # One that was given up may have been crawling along a valley.

@@ -53,6 +53,10 @@ class Descent(abc.ABC):
         at = Evaluated(trial.points, trial.values, *derivatives, slight)
         return jax.vmap(self.update)(lanes, at)
 
+    def roughness(self, lanes: Any, trial: Trial) -> Array:
+        """How far each lane's step is from a parabola, from 0 to 0.5. 0 if it cannot tell."""
+        return jnp.zeros_like(lanes.value)
+
     def minima(self, lanes: Any, trial: Trial, slight: Array, relief: Array) -> Scored:
         """Where each lane stands after its update, with +inf unless that is a local minimum.
 

@@ -8,6 +8,7 @@ import jaxcirc as jc
 from jaxcirc.algorithms.default.descents import Descents
 from jaxcirc.algorithms.default.evolution import Evolution
 from jaxcirc.algorithms.default.relay import Turn
+from jaxcirc.algorithms.descents.bfgs import BFGS
 from jaxcirc.model.feasibility import feasibility_score
 from jaxcirc.protocol import Swarm, Trial
 
@@ -122,6 +123,32 @@ class TestDescents:
         result = solve(offset, algorithm=jc.algorithms.get("auto", gradients=gradients))
         allowed = max(1000 * np.spacing(offset), 1e-20 if gradients else 1e-9)
         assert np.median(jax.vmap(rosenbrock)(result.x)) < allowed
+
+    @pytest.mark.parametrize(
+        ("fun", "expected"), [(jnp.square, 0), (jnp.abs, 0.25), (lambda x: jnp.abs(x - 1), 0)]
+    )
+    def test_a_kink_makes_a_step_rough(self, fun, expected):
+        """From -1 to 3, the trapezoid rule errs by 2 on |x|, while slope × step changes by 8."""
+        method = BFGS(context_for(swarm_for(Evolution.of_size(10, 10), range(10), range(10))))
+        x, point, slope = jnp.array([[-1.0]]), jnp.array([[3.0]]), jnp.vectorize(jax.grad(fun))
+        lanes = method.start_all(x)
+        lanes = lanes._replace(value=fun(x[0]), gradient=slope(x) * method.context.widths)
+        trial = Trial(point, fun(point[0]), jnp.array([True]), None, gradients=slope(point))
+        assert method.roughness(lanes, trial) == pytest.approx(expected)
+
+    @pytest.mark.parametrize(("power", "gains"), [(2, True), (1, False)])
+    def test_only_a_smooth_descent_earns_overtime(self, power, gains):
+        leg, weights = Descents(pop_size=4, lanes=1), jnp.logspace(0, 3, 30)
+
+        def chain(x):
+            return weights @ jnp.abs(jnp.cumsum(x)) ** power
+
+        init, step = jc.bind(leg, chain, [(-5, 5)] * 30, budget=1_000)
+        state = init(jax.random.key(0))
+        for key in jax.random.split(jax.random.key(1), 15):
+            state = step(state, key)
+        assert state.memory.leader.any()
+        assert leg.is_gaining(state.memory) == gains
 
     def test_units_do_no_harm(self):
         assert np.median(solve(units=(1e-6, 1, 1e6, 1e3)).fun) < 1e-20

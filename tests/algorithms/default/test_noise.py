@@ -60,6 +60,11 @@ def test_fun_is_the_mean_of_the_last_values_at_x_or_else_called_luck(budget):
         assert np.isclose(means, result.fun, rtol=1e-12)[budget // 31 :].any()
 
 
+def test_a_function_without_a_key_is_told_to_take_one():
+    with pytest.raises(TypeError, match="fun takes no key"):
+        jc.minimize(true_value, CUBE, noisy=True)
+
+
 def test_the_answer_is_whole_and_feasible():
     result = solve(constraints=lambda x, *_: 1 - x[1], integrality=[True, False, False])
     assert result.feasible.all()
