@@ -35,7 +35,8 @@ class Memory(NamedTuple):
     roughness: Array  # of the leader's recent steps
     relief: Array  # by how much values differ across the box
     waiting: Array  # which points of x0 have had no descent yet
-    centroid: Array  # of the first population's best, or NaN once it has been tried
+    centroid: Array  # of the first population's best
+    centroid_tried: Array
     minima: Scored  # where lanes have converged in the last round
 
 
@@ -73,6 +74,7 @@ class Descents(Leg):
             relief,
             waiting,
             centroid,
+            jnp.array(False),
             minima,
         )
 
@@ -106,7 +108,7 @@ class Descents(Leg):
         takes = free[:, None] & waiting & (free.cumsum()[:, None] == waiting.cumsum())
         starts = tree_where(takes.any(axis=1), _given_starts(context)[takes.argmax(axis=1)], starts)
         waiting &= ~takes.any(axis=0)
-        lead = jnp.where(jnp.isnan(memory.centroid), context.best_x, memory.centroid)
+        lead = jnp.where(memory.centroid_tried, context.best_x, memory.centroid)
         starts = jnp.where(memory.leader[:, None], lead, starts)
         method = self._method(context)
         lanes = tree_where(memory.running, memory.lanes, method.start_all(starts))
@@ -128,7 +130,7 @@ class Descents(Leg):
         lanes = method.update_all(lanes, trial, slight)
         points, depths = method.minima(lanes, trial, slight, old.relief)
         # After a centroid that was no better, the leader begins again from the best point.
-        returns = leader & ~jnp.isnan(old.centroid[0]) & (context.best_f >= old.best)
+        returns = leader & ~old.centroid_tried & (context.best_f >= old.best)
         running, ended = asked & ~lanes.ended & ~returns, asked & lanes.ended & ~returns
         misled = jnp.where((ended & lanes.moved).any(), 0, old.misled + ended.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
@@ -142,7 +144,8 @@ class Descents(Leg):
             roughness,
             old.relief,
             trial.note,
-            jnp.full_like(old.centroid, jnp.nan),
+            old.centroid,
+            jnp.array(True),
             Scored(points, jnp.where(ended & lanes.moved, depths, jnp.inf)),
         )
         return swarm.replace(memory=new)
