@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize as so
-from helpers import BOUNDS, bowl, minimize_by_de, with_quick
+from helpers import BOUNDS, bowl, minimize_by_de
 
 import jaxcirc as jc
 from jaxcirc.engine import planner
@@ -31,15 +31,22 @@ def fit(fun, bounds=SQUARE, **given):
 
 
 class TestCompilation:
-    @pytest.mark.parametrize("algorithm", with_quick(["de", "auto"], "de"))
-    def test_new_data_and_budgets_compile_nothing(self, algorithm, compilations):
+    @pytest.mark.parametrize(
+        ("algorithm", "budgets"),
+        [
+            pytest.param("de", (3_000, 2_500, 9_000), marks=pytest.mark.quick),
+            ("auto", (3_000, 500, 5_999)),  # it changes its DE at 3,000 a dimension
+            ("auto", (9_000, 6_000, 30_000)),
+        ],
+    )
+    def test_new_data_and_budgets_compile_nothing(self, algorithm, budgets, compilations):
         def solve(centre, scale, budget):
             fun = lambda x: scale * jnp.sum((x - centre) ** 2)  # noqa: E731
             return fit(fun, algorithm=algorithm, budget=budget).x
 
-        solve(np.zeros(2), 1.5, 3_000)
+        solve(np.zeros(2), 1.5, budgets[0])
         compilations.clear()
-        for centre, budget in [((1.0, -2.0), 2_500), ((0.5, 0.25), 9_000)]:
+        for centre, budget in zip([(1.0, -2.0), (0.5, 0.25)], budgets[1:], strict=True):
             np.testing.assert_allclose(solve(np.array(centre), 2.5, budget), centre, atol=1e-2)
         assert compilations == []
 
