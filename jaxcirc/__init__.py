@@ -17,7 +17,8 @@ if _typing.TYPE_CHECKING:
     from jaxcirc.model.problem import Problem as Problem
     from jaxcirc.solve.asktell import AskTell as AskTell
     from jaxcirc.solve.bind import bind as bind
-    from jaxcirc.solve.least_squares import least_squares as least_squares
+    from jaxcirc.solve.fits.curve_fit import curve_fit as curve_fit
+    from jaxcirc.solve.fits.least_squares import least_squares as least_squares
     from jaxcirc.solve.minimize import minimize as minimize
     from jaxcirc.solve.pure_ask_tell import ask_tell as ask_tell
     from jaxcirc.solve.result import Result as Result
@@ -32,8 +33,9 @@ else:
         "State": "solve.state",
         "ask_tell": "solve.pure_ask_tell",
         "bind": "solve.bind",
+        "curve_fit": "solve.fits.curve_fit",
         "hybrid": "algorithms.hybrid.memetic",
-        "least_squares": "solve.least_squares",
+        "least_squares": "solve.fits.least_squares",
         "load": "experiments.storage.store",
         "minimize": "solve.minimize",
         "sweep": "experiments.running.sweep",

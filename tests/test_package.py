@@ -35,7 +35,7 @@ SUBFOLDERS = {
 }
 # A name that is released stays for good.
 PUBLIC = {
-    "jaxcirc": "AskTell Box Problem Result Results State algorithms ask_tell bind hybrid "
+    "jaxcirc": "AskTell Box Problem Result Results State algorithms ask_tell bind curve_fit hybrid "
     "least_squares load minimize problems sweep",
     "jaxcirc.algorithms": "Algorithm GradientDescent LocalSearch Phase Proposal all_but_worst "
     "binomial_crossover distinct_partners get greedy levy_steps names outside parameter "

@@ -1,17 +1,18 @@
 """The derivatives that a phase asked for, from JAX or by forward differences."""
 
 import enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.engine.task import Task
+from jaxcirc.model.coordinates import Coordinates
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators import differences
 from jaxcirc.operators.linearization import Linearization
-from jaxcirc.protocol import Context, Phase, Proposal
+from jaxcirc.protocol import Phase
 from jaxcirc.runtime.quotients import quotient
 
 
@@ -45,10 +46,10 @@ def uses_autodiff(phase: Phase, task: Task) -> bool:
     return wants(phase, task) == Wants.GRADIENTS
 
 
-def with_probes(proposal: Proposal, context: Context) -> Array:
+def with_probes(points: Array, spacing: Any, box: Any, gauss_newton: bool) -> Array:
     """Each point, followed by one probe for each coordinate."""
-    points, spacing = proposal.points, proposal.spacing
-    probes = jax.vmap(lambda x, h: differences.probes(x, *context.box, h))(points, spacing)
+    around = differences.residual_probes if gauss_newton else differences.probes
+    probes = jax.vmap(lambda x, h: around(x, box[0], box[1], h))(points, spacing)
     return jnp.concatenate([points[:, None], probes], axis=1).reshape(-1, points.shape[1])
 
 
@@ -77,27 +78,26 @@ def derivatives_of(
 
 
 def normal_equations_of(
-    task: Task, points: Array, counted: Array, outputs: Outputs
+    coordinates: Coordinates | None, points: Array, counted: Array, products: Array
 ) -> tuple[Array, Array]:
     """Return 2 Jᵀr and 2 JᵀJ, in the coordinates of the search."""
-    assert outputs.slopes is not None
-    steps = _probe_steps(task, points, counted)
-    products = 2 * outputs.slopes.value.reshape(*steps.shape[:2], -1, steps.shape[2])
+    steps = _probe_steps(coordinates, points, counted)
+    products = 2 * products.reshape(*steps.shape[:2], -1, steps.shape[2])
     products /= steps[:, :, None]
     return _finite(products[:, :, 0]), _finite(products[:, :, 1:] / steps[..., None])
 
 
-def _probe_steps(task: Task, points: Array, counted: Array) -> Array:
+def _probe_steps(coordinates: Coordinates | None, points: Array, counted: Array) -> Array:
     runs, _, dim = points.shape
-    if task.coordinates is not None:
-        points = task.coordinates.encode(points)
+    if coordinates is not None:
+        points = coordinates.encode(points)
     points, counted = points.reshape(runs, -1, dim + 1, dim), counted.reshape(runs, -1, dim + 1)
     steps = jnp.diagonal(points[:, :, 1:], axis1=2, axis2=3) - points[:, :, 0]
     return jnp.where(counted[..., 1:], steps, 0)
 
 
 def _by_differences(task: Task, points: Array, counted: Array, terms: Terms) -> tuple[Terms, Terms]:
-    steps = _probe_steps(task, points, counted)
+    steps = _probe_steps(task.coordinates, points, counted)
 
     def grouped(own: Array) -> Array:
         return jnp.moveaxis(own.reshape(*steps.shape[:2], -1, *own.shape[2:]), 2, -1)

@@ -3,6 +3,7 @@
 A round is opened with a proposal and closed with its values, wherever those come from.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -96,7 +97,8 @@ def propose_round(
     proposal = proposal.replace(points=points, note=fusion_barrier(proposal.note))
     rows = jnp.arange(points.shape[1], dtype=jnp.uint32)
     if phase.gradients and not (uses_autodiff(phase, task) or proposal.values_only):
-        points, group = jax.vmap(with_probes)(proposal, context), points.shape[2] + 1
+        probed = jax.vmap(functools.partial(with_probes, gauss_newton=phase.gauss_newton))
+        points, group = probed(points, proposal.spacing, context.box), points.shape[2] + 1
         rows, mask = rows.repeat(group), None if mask is None else mask.repeat(group, axis=1)
         proposal = proposal.replace(block=proposal.block and proposal.block * group)
     if task.coordinates is not None:
@@ -147,7 +149,9 @@ def close_round(
     group = pending.points.shape[1] // proposal.points.shape[1]
     trial = Trial(proposal.points, values[:, ::group], counted[:, ::group], proposal.note)
     if phase.gauss_newton:
-        gradients, curvatures = normal_equations_of(task, pending.points, counted, outputs)
+        assert outputs.slopes is not None
+        given = pending.points, counted, outputs.slopes.value
+        gradients, curvatures = normal_equations_of(task.coordinates, *given)
         return state, trial.replace(gradients=gradients, curvatures=curvatures)
     gradients, linearization = derivatives_of(task, pending.points, counted, outputs)
     return state, trial.replace(gradients=gradients, linearization=linearization)

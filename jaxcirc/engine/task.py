@@ -153,7 +153,8 @@ def make_task(
     algorithm = algorithm.fitted(problem.dim, budget)
     lower, upper = rounded_bounds(box_of(problem), dtype)
     scales = cast(scales_of(box_of(problem)))
-    coordinates = make_coordinates(options.is_integer, options.is_log, scales, lower, upper)
+    kinds = options.is_integer, options.is_log, scales
+    coordinates = make_coordinates(*kinds, lower, upper, squares=options.loss is not None)
     start = cast(np.full((1, problem.dim), np.nan) if x0 is None else x0)
     if coordinates is not None and x0 is not None:
         start = coordinates.encode(start[None], jnp if is_traced(start) else np)[0]

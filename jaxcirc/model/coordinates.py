@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcirc.common.text import short_repr
 from jaxcirc.model import open_bounds
 from jaxcirc.model.box import Box, layout_of
+from jaxcirc.model.magnitudes import is_extreme, power_of_two
 from jaxcirc.runtime.tracing import is_traced
 
 
@@ -27,6 +28,7 @@ class Coordinates(NamedTuple):
     lower: Any
     upper: Any
     scales: Any = None  # of the variables with an infinite bound, and 0 for the others
+    units: Any = None  # powers of two in which the variables are searched
 
     def _where_open(self, function: Any, points: Any, otherwise: Any, xp: Any) -> Any:
         if self.scales is None:
@@ -36,6 +38,8 @@ class Coordinates(NamedTuple):
         return xp.where(is_open, function(xp.where(is_open, points, 0), scales, xp), otherwise)
 
     def decode(self, points: Any, xp: Any = jnp) -> Any:
+        if self.units is not None:
+            points = points * self.units[:, None]
         points = self._where_open(open_bounds.expanded, points, points, xp)
         if self.is_log is not None:
             is_log = self.is_log[:, None]
@@ -45,6 +49,8 @@ class Coordinates(NamedTuple):
 
     def encode(self, points: Any, xp: Any = jnp) -> Any:
         points = self._where_open(open_bounds.contracted, points, points, xp)
+        if self.units is not None:
+            points = points / self.units[:, None]
         if self.is_log is None:
             return points
         is_log = self.is_log[:, None]
@@ -54,6 +60,8 @@ class Coordinates(NamedTuple):
         """The derivative of `decode`, at the points that it gave."""
         factors = 1 if self.is_log is None else jnp.where(self.is_log[:, None], decoded, 1)
         factors = self._where_open(open_bounds.expansion, decoded, factors, jnp)
+        if self.units is not None:
+            factors *= self.units[:, None]
         return jnp.where(self.is_integer[:, None], 0, factors * jnp.ones_like(decoded))
 
     def search_box(self) -> tuple[Any, Any]:
@@ -65,16 +73,30 @@ class Coordinates(NamedTuple):
 
 
 def make_coordinates(
-    is_integer: Any, is_log: Any, scales: Any, lower: Any, upper: Any
+    is_integer: Any, is_log: Any, scales: Any, lower: Any, upper: Any, squares: bool = False
 ) -> Coordinates | None:
-    if is_integer is None and is_log is None and scales is None:
+    """With `squares`, the search needs the square of a step to be within the dtype's range."""
+    units = _units(lower, upper, (is_integer, is_log, scales)) if squares else None
+    if is_integer is None and is_log is None and scales is None and units is None:
         return None
     xp = jnp if is_traced((lower, upper)) else np
     is_integer = np.zeros(len(lower), bool) if is_integer is None else is_integer
     lower = xp.where(is_integer, xp.ceil(lower), lower)
     upper = xp.where(is_integer, xp.floor(upper), upper)
-    parts = is_integer, is_log, lower, upper, scales
+    parts = is_integer, is_log, lower, upper, scales, units
     return Coordinates(*(None if own is None else own[None] for own in parts))
+
+
+def _units(lower: Any, upper: Any, others: tuple[Any, ...]) -> Any:
+    """Units for the variables that are none of the `others`, or None if all can do without."""
+    if lower.dtype != np.float32:
+        return None
+    xp = jnp if is_traced((lower, upper)) else np
+    widths = lax.stop_gradient(upper - lower) if xp is jnp else upper - lower
+    for own in others:
+        widths = widths if own is None else xp.where(own > 0, 0, widths)
+    units = xp.where(is_extreme(widths, xp, share=1 / 8), power_of_two(widths), 1)
+    return units if xp is jnp or (units != 1).any() else None
 
 
 def integer_mask(integrality: Any, box: Box) -> Any:

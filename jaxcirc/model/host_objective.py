@@ -33,11 +33,13 @@ class HostObjective:
     call: Call
     executor: Any = None
     limits: Limits | None = None
+    sizes: tuple[int, ...] = ()  # how many values each constraint has, if there are `limits`
     residual_counts: set[int] = dataclasses.field(default_factory=set, compare=False)
 
     def with_each_constraint(self, x: Any) -> Self:
         """Give the constraints one by one. They are called at `x`, to count them."""
-        return dataclasses.replace(self, limits=self._constraints_at(x)[1])
+        _, limits, _, sizes = self._constraints_at(x)
+        return dataclasses.replace(self, limits=limits, sizes=tuple(sizes))
 
     def evaluations(self, points: Any, noise: Any) -> Iterator[Evaluation]:
         """Yield each evaluation as it arrives, so that an interruption loses none."""
@@ -71,7 +73,7 @@ class HostObjective:
         for row, own in constraints.items():
             yield Evaluation(row, np.nan, own)
 
-    def _constraints_at(self, x: Any) -> tuple[Any, Limits, Any]:
+    def _constraints_at(self, x: Any) -> tuple[Any, Limits, Any, list[int]]:
         call = self.call
         values = constraint_values(call.constraints, x, lambda: call.point(x.copy()), np)
         sizes = [len(own) for own in values]
@@ -79,13 +81,13 @@ class HostObjective:
             np.broadcast_to(c.guards, n) for c, n in zip(call.constraints, sizes, strict=True)
         ]
         limits = limits_of(call.constraints, sizes, call.equality_tolerance)
-        return np.concatenate(values), limits, np.concatenate(guards)
+        return np.concatenate(values), limits, np.concatenate(guards), sizes
 
     def _check(self, x: Any) -> tuple[Any, bool, bool]:
         """Return the constraints, whether all are met, and whether `fun` may be called."""
         if not self.call.constraints:
             return None, True, True
-        values, limits, guards = self._constraints_at(x)
+        values, limits, guards, _ = self._constraints_at(x)
         missed = excess(values, *limits, np)
         if self.limits is not None and len(values) != len(self.limits.lower):
             raise ValueError(

@@ -63,6 +63,13 @@ def concatenate(leaves: list[Any]) -> Any:
     return (jnp if is_traced(leaves) else np).concatenate([leaf.ravel() for leaf in leaves])
 
 
+def flat_points(points: Any, leading: tuple[int, ...]) -> Any:
+    """The inverse of `Layout.unflatten`, for points whose arrays have these leading axes."""
+    leaves = [leaf for leaf in jax.tree.leaves(points) if not callable(leaf)]
+    xp = jnp if is_traced(leaves) else np
+    return xp.concatenate([xp.reshape(leaf, (*leading, -1)) for leaf in leaves], axis=-1)
+
+
 def map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
     """Map over a tree that holds points, past the functions in them."""
     return jax.tree.map(lambda leaf: leaf if callable(leaf) else function(leaf), tree)
@@ -93,11 +100,13 @@ class Layout:
 
     def name_of(self, index: int) -> str:
         """Name a variable for a message, by its place in the flat vector."""
-        leaf = int(np.searchsorted(self._edges, index, "right")) - 1
-        if not (path := self._paths()[leaf]):
-            return str(index)
-        place = np.unravel_index(index - self._edges[leaf], self.shapes[leaf])
-        return f"{index} ({'.'.join(path)}{list(map(int, place)) or ''})"
+        path, place = self.places()[index]
+        return f"{index} ({'.'.join(path)}{list(place) or ''})" if path else str(index)
+
+    def places(self) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
+        """For each variable, the path to its leaf and its index there."""
+        pairs = zip(self._paths(), self.shapes, strict=True)
+        return [(path, place) for path, shape in pairs for place in np.ndindex(shape)]
 
     def tree_of(self, leaves: Any) -> Any:
         return jax.tree.map(

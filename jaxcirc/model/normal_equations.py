@@ -14,8 +14,10 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.model.host_objective import Evaluation
+from jaxcirc.model.magnitudes import is_extreme
 from jaxcirc.model.objective import NO_DERIVATIVE, Kernel, Objective, Terms
 from jaxcirc.model.residuals import stacked
+from jaxcirc.runtime.branching import rarely
 from jaxcirc.runtime.linalg import dot
 
 GROUPS = 4  # in a round; as many points fill a vector
@@ -42,13 +44,20 @@ class _GroupKernel(NamedTuple):
         def softened(x: Array) -> Array:
             return self.kernel(x, data).residuals.softened
 
+        def by_differences() -> tuple[Array, Array]:
+            each = jax.vmap(softened)(group)
+            return jnp.sum(each**2, axis=1), _products(each[0], _finite(each[1:] - each[0]))
+
         with contextlib.suppress(*NO_DERIVATIVE):
             along = jax.vmap(lambda step: jax.jvp(softened, (x,), (step,)), out_axes=(None, 0))
             r, changes = along(probes - x)
             values = jnp.full(self.dim + 1, jnp.nan, x.dtype).at[0].set(jnp.sum(r**2))
-            return Terms((values, _products(r, changes, jnp)))
-        each = jax.vmap(softened)(group)
-        return Terms((jnp.sum(each**2, axis=1), _products(each[0], each[1:] - each[0], jnp)))
+            products = _products(r, changes)
+            # As at t = 0 in (t / τ) ** b, where JAX multiplies 0 by infinity.
+            is_spoiled = jnp.isfinite(values[0]) & ~jnp.isfinite(products).all()
+            is_spoiled |= is_extreme(jnp.abs(group).max(axis=0), jnp).any()
+            return Terms((values, rarely(is_spoiled, lambda: by_differences()[1], products)))
+        return Terms(by_differences())
 
 
 def filling_products(
@@ -66,9 +75,13 @@ def filling_products(
         if len(group) == size:
             each = stacked([own.residuals and own.residuals.softened for own in group])
             with np.errstate(all="ignore"):
-                products[[own.rows for own in group]] = _products(each[0], each[1:] - each[0], np)
+                changes = _finite(each[1:] - each[0], np)
+                products[[own.rows for own in group]] = _products(each[0], changes, np)
 
 
-def _products(r: Any, changes: Any, xp: Any) -> Any:
-    changes = xp.where(xp.isfinite(changes), changes, 0)
+def _finite(changes: Any, xp: Any = jnp) -> Any:
+    return xp.where(xp.isfinite(changes), changes, 0)
+
+
+def _products(r: Any, changes: Any, xp: Any = jnp) -> Any:
     return (np.matmul if xp is np else dot)(xp.concatenate([r[None], changes]), changes.T)

@@ -1,4 +1,4 @@
-"""The residuals of a fit, and SciPy's robust losses."""
+"""The residuals of a fit, their gaps, and SciPy's robust losses."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcirc.common.checks import one_of, positive, real_number, unmasked
+from jaxcirc.common.checks import from_other_library, one_of, positive, real_number, unmasked
 from jaxcirc.common.text import short_repr
 from jaxcirc.operators.trees import Pytree, static_field
 from jaxcirc.runtime.tracing import is_traced
@@ -21,8 +21,12 @@ _WEIGHTS: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Loss(Pytree):
+    """How residuals become the number that a search compares."""
+
     name: str = static_field()
     scale: Any
+    mask: Any = None  # which residuals count
+    unit: Any = None  # a power of two that divides them, where their squares would leave float32
 
     def soften(self, residuals: Any, xp: Any) -> Any:
         """Shrink large residuals, so that their squares sum to the loss."""
@@ -35,15 +39,36 @@ class Loss(Pytree):
             return residuals * xp.sqrt(weights)
 
 
-def checked_loss(name: Any, scale: Any) -> Loss:
+def checked_loss(name: Any, scale: Any, mask: Any = None) -> Loss:
     scale = (real_number if is_traced(scale) else positive)("f_scale", scale)
-    return Loss(one_of("loss", name, ["linear", *_WEIGHTS]), scale)
+    return Loss(one_of("loss", name, ["linear", *_WEIGHTS]), scale, checked_mask(mask))
+
+
+def checked_mask(mask: Any) -> Any:
+    """Read arrays of truth values. A list of them is an array, too."""
+
+    def is_list(node: Any) -> bool:
+        return type(node) is list and all(np.isscalar(own) or is_list(own) for own in node)
+
+    def checked(leaf: Any) -> Any:
+        leaf = leaf.filled(False) if isinstance(leaf, np.ma.MaskedArray) else leaf
+        array = leaf if is_traced(leaf) else np.array(from_other_library(leaf))
+        if array.dtype != bool:
+            raise TypeError(
+                f"mask must hold True for what counts and False for a gap, got {array.dtype}; "
+                "write a comparison, such as mask > 0"
+            )
+        return array
+
+    return jax.tree.map(checked, mask, is_leaf=is_list)
 
 
 class Residuals(NamedTuple):
-    returned: Any  # the user's pytree
-    flat: Any  # real numbers; a complex residual is two
-    softened: Any
+    returned: Any  # the user's pytree, with NaN in the gaps
+    flat: Any  # real numbers, with 0 in the gaps; a complex residual is two
+    softened: Any  # and in the loss's unit
+    counted: Any = None  # which of `flat` are no gaps, if there is a mask
+    masked: Any = None  # the masks of NumPy's masked arrays in `returned`, if there are any
 
 
 def read_residuals(returned: Any, loss: Loss, dtype: Any, xp: Any) -> Residuals:
@@ -54,16 +79,41 @@ def read_residuals(returned: Any, loss: Loss, dtype: Any, xp: Any) -> Residuals:
             raise TypeError(f"residuals must return numbers, got {short_repr(returned)}")
         return xp.asarray(leaf)
 
-    arrays = jax.tree.map(as_array, returned)
+    arrays, counted, masked = jax.tree.map(as_array, returned), None, None
+    leaves = jax.tree.leaves(arrays)
     parts = [
         part.ravel().astype(dtype)
-        for leaf in jax.tree.leaves(arrays)
+        for leaf in leaves
         for part in ((leaf.real, leaf.imag) if np.iscomplexobj(leaf) else (leaf,))
     ]
     if not sum(map(len, parts)):
         raise ValueError(f"residuals must return at least one number, got {short_repr(returned)}")
     flat = xp.concatenate(parts)
-    return Residuals(arrays, flat, loss.soften(flat, xp).astype(dtype))
+    if any(isinstance(leaf, np.ma.MaskedArray) for leaf in jax.tree.leaves(returned)):
+        masked = jax.tree.map(np.ma.getmaskarray, returned)
+    if loss.mask is not None and not (xp is np and len(flat) == 1 and not np.isfinite(flat[0])):
+        masks = spread_mask(loss.mask, arrays, xp)
+        pairs = zip(jax.tree.leaves(masks), leaves, strict=True)
+        counted = xp.concatenate([xp.tile(m.ravel(), 1 + np.iscomplexobj(a)) for m, a in pairs])
+        # Without a datum, every point would be a perfect fit.
+        flat = xp.where(counted, flat, xp.where(counted.any(), 0, np.nan)).astype(dtype)
+        arrays = jax.tree.map(lambda own, kept: xp.where(kept, own, np.nan), arrays, masks)
+    softened = loss.soften(flat, xp)
+    softened = softened if loss.unit is None else softened / loss.unit
+    return Residuals(arrays, flat, softened.astype(dtype), counted, masked)
+
+
+def spread_mask(mask: Any, arrays: Any, xp: Any) -> Any:
+    """Give a mask the structure and the shapes of the residuals."""
+
+    def spread(own: Any, below: Any) -> Any:
+        return jax.tree.map(lambda leaf: xp.broadcast_to(own, leaf.shape), below)
+
+    try:
+        return jax.tree.map(spread, mask, arrays)
+    except (TypeError, ValueError):
+        given, wanted = (jax.tree.map(np.shape, own) for own in (mask, arrays))
+        raise ValueError(f"mask must have the residuals' shape, {wanted}, got {given}") from None
 
 
 def check_size(residuals: Residuals, seen: set[int]) -> None:

@@ -42,6 +42,7 @@ class UserKernel:
     attempt: Attempt = dataclasses.field(compare=False)
     precision: DataPrecision = dataclasses.field(compare=False)
     gave_a_constant: bool = dataclasses.field(compare=False)  # one of the functions did
+    sizes: tuple[int, ...] = dataclasses.field(compare=False)  # how many values each constraint has
 
     def __call__(self, x: Array, data: Any, *noise: Array) -> Terms:
         hoisted, args = data
@@ -132,7 +133,8 @@ def _traced(call: Call, dim: int, dtype: Any, attempt: Attempt) -> Objective:
     given = [own for own in leaves if is_data(own) and isinstance(own, np.ndarray | np.generic)]
     given += read * (dtype == np.float32)  # in float64, JAX's own constants are among them
     precision = judge_data(given, hoisted[0], types[0])
-    kernel = UserKernel(code, (weakref.ref(call), dim, dtype), attempt, precision, not all(traced))
+    source = weakref.ref(call), dim, dtype
+    kernel = UserKernel(code, source, attempt, precision, not all(traced), tuple(sizes))
     limits = limits_of(call.constraints, sizes, call.equality_tolerance) if sizes else None
     # XLA vectorizes a small function over its points, and a large one over its own arrays.
     lanes = 1 if code.calls_back() else LANES if code.largest_array() < _LARGE_ARRAY else 2

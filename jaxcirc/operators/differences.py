@@ -8,15 +8,33 @@ def nudged(
     x: Array, lower: Array, upper: Array, least: Array | None = None, fine: Array | bool = False
 ) -> Array:
     """Where a probe puts each coordinate: a small step from `x`, of at least `least`."""
-    eps = float(jnp.finfo(x.dtype).eps)
-    h = jnp.where(fine, eps**0.625, eps**0.5) * jnp.maximum(jnp.abs(x), 0.01 * (upper - lower))
-    h = h if least is None else jnp.maximum(h, least)
-    return jnp.clip(x + jnp.where(x + h > upper, -h, h), lower, upper)
+    h = _usual(x, lower, upper, fine)
+    return _stepped(x, h if least is None else jnp.maximum(h, least), lower, upper)
 
 
 def probes(x: Array, lower: Array, upper: Array, least: Array | None = None) -> Array:
     """`dim` points, each with one coordinate of `x` nudged."""
     return jnp.where(jnp.eye(len(x), dtype=bool), nudged(x, lower, upper, least), x)
+
+
+def residual_steps(x: Array, lower: Array, upper: Array, most: Array) -> Array:
+    """Steps for a fit: no longer than `most`, as far as the rounding of x allows."""
+    eps = float(jnp.finfo(x.dtype).eps)
+    return jnp.minimum(_usual(x, lower, upper), jnp.maximum(most, eps**0.75 * jnp.abs(x)))
+
+
+def residual_probes(x: Array, lower: Array, upper: Array, most: Array) -> Array:
+    moved = _stepped(x, residual_steps(x, lower, upper, most), lower, upper)
+    return jnp.where(jnp.eye(len(x), dtype=bool), moved, x)
+
+
+def _usual(x: Array, lower: Array, upper: Array, fine: Array | bool = False) -> Array:
+    eps = float(jnp.finfo(x.dtype).eps)
+    return jnp.where(fine, eps**0.625, eps**0.5) * jnp.maximum(jnp.abs(x), 0.01 * (upper - lower))
+
+
+def _stepped(x: Array, h: Array, lower: Array, upper: Array) -> Array:
+    return jnp.clip(x + jnp.where(x + h > upper, -h, h), lower, upper)
 
 
 def slopes(rises: Array, steps: Array) -> Array:

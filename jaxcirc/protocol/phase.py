@@ -20,7 +20,8 @@ class Proposal(Pytree):
     """Points `(k, dim)` to evaluate, a mask `(k,)` of those that count, and a note to `accept`.
 
     With `block`, a CPU evaluates so many rows at a time, and stops after the last that counts.
-    Where gradients come from differences, `spacing` is the least step for each coordinate.
+    Where gradients come from differences, `spacing` is the least step for each coordinate, or in
+    a `gauss_newton` phase the longest.
 
     >>> def move(x, swarm, context, random):
     ...     return jc.algorithms.Proposal(x / 2, mask=context.members < 2)

@@ -15,6 +15,23 @@ from jaxcirc.runtime.versions import eval_jaxpr
 T = TypeVar("T")
 
 
+def rarely(wanted: Array, other: Callable[[], T], value: T) -> T:
+    """Return `other()` if `wanted`, and else `value`. A CPU skips it if no run wants it."""
+
+    def chosen() -> T:
+        return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), other(), value)
+
+    return lax.cond(_in_any_run(wanted), chosen, lambda: value) if on_cpu() else chosen()
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_run(flag: Array) -> Array:
+    return flag
+
+
+_in_any_run.def_vmap(lambda size, batched, flags: (_in_any_run(flags.any()), False))
+
+
 def when(wanted: Array, change: Callable[[T], T], value: T) -> T:
     """Return `change(value)` if `wanted`, and else `value`.
 

@@ -10,5 +10,10 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def without_derivatives(tree: Any) -> Any:
+    """Stop the gradients of the abstract leaves, and leave the others as they are."""
+    return jax.tree.map(lambda own: jax.lax.stop_gradient(own) if is_traced(own) else own, tree)
+
+
 def inside_jit() -> bool:
     return is_traced(jax.device_put(0))

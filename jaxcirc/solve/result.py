@@ -17,6 +17,7 @@ from jaxcirc.model.feasibility import violation_of_score
 from jaxcirc.model.layout import Layout, map_arrays
 from jaxcirc.model.open_bounds import is_at_reach
 from jaxcirc.model.problem import Problem, box_of, unbiased_optimum
+from jaxcirc.model.residuals import Loss
 from jaxcirc.protocol.findings import Remeasures, Scored
 from jaxcirc.runtime.tracing import is_traced
 
@@ -59,6 +60,7 @@ _BEYOND_SQP = (
     f" With more than {MOST_SQP_DIMS} variables the descents use no SQP, and so follow the "
     "constraints more slowly and less closely."
 )
+_SUMS_OF_SQUARES = {"fun", "history", "population_energies", "alternative_fun", "reduced_chi2"}
 _CUT_SHORT = Status.TARGET, Status.NO_GAIN, Status.TIME, Status.CALLBACK, Status.INTERRUPTED
 _LUCKY = " The run ended before x was measured again, so fun is its luckiest noisy value."
 
@@ -241,6 +243,19 @@ def make_result(
         _messages=messages,
         _minima=minima,
     )
+
+
+def in_users_units(result: Result, loss: Loss | None) -> Result:
+    """Take the unit of a fit's residuals out of its values. Unless traced, they become float64."""
+    if loss is None or (unit := loss.unit) is None:
+        return result
+
+    def restated(own: Any) -> Any:
+        return None if own is None else (own if is_traced(own) else own.astype(float)) * unit * unit
+
+    values = {name: restated(vars(result)[name]) for name in _SUMS_OF_SQUARES & set(vars(result))}
+    minima = result._minima and result._minima._replace(values=restated(result._minima.values))
+    return dataclasses.replace(result, **values, _minima=minima)
 
 
 def with_population(result: Result, state: State, task: Task) -> Result:

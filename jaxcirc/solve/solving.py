@@ -20,20 +20,28 @@ from jaxcirc.engine.state import State, select_runs
 from jaxcirc.engine.task import MAX_BUDGET, Task
 from jaxcirc.model.box import layout_of
 from jaxcirc.model.host_objective import passing_stop_iteration
-from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.model.problem import Problem, box_of, options_of
 from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.runtime import devices, diagnosis
 from jaxcirc.runtime.machine import local_machine
 from jaxcirc.runtime.precision import default_dtype, using_dtype
 from jaxcirc.runtime.programs import tuned_jit
 from jaxcirc.runtime.settings import own_settings
-from jaxcirc.runtime.tracing import inside_jit, is_traced
+from jaxcirc.runtime.tracing import inside_jit, is_traced, without_derivatives
 from jaxcirc.solve import precision
 from jaxcirc.solve.callback import wrap_callback
 from jaxcirc.solve.derivatives.implicit import Found, Inputs, with_derivatives
 from jaxcirc.solve.derivatives.statement import Statement
 from jaxcirc.solve.region import region_of
-from jaxcirc.solve.result import Result, Status, as_reported, result_of, single_run, with_population
+from jaxcirc.solve.result import (
+    Result,
+    Status,
+    as_reported,
+    in_users_units,
+    result_of,
+    single_run,
+    with_population,
+)
 
 
 @passing_stop_iteration
@@ -50,6 +58,7 @@ def solve(
     keys, dtype = words.reshape(-1, 2), task.lower.dtype
 
     def shaped(result: Result) -> Result:
+        result = in_users_units(result, options_of(problem).loss)
         return single_run(result, 0) if words.ndim == 1 else result
 
     if inside_jit() or is_traced((task, keys)):
@@ -94,8 +103,7 @@ def solve(
 
 def _solve_abstract(problem: Problem, task: Task, keys: Any) -> tuple[Result, Any]:
     """Derivatives come from the solution, and never from the steps that led to it."""
-    fixed = jax.tree.map(lambda own: lax.stop_gradient(own) if is_traced(own) else own, task)
-    fixed = fixed.with_traits(code=code_of(task))
+    fixed = without_derivatives(task).with_traits(code=code_of(task))
 
     def search(fixed: Task, keys: Any) -> State:
         start, advance = tuned_jit(fused_loop.start), tuned_jit(fused_loop.advance)

@@ -11,8 +11,10 @@ from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
 from jaxcirc.algorithms.default.relay import Leg
 from jaxcirc.algorithms.descents.marquardt import Iterate, Marquardt, Quadratic, reach_of
 from jaxcirc.model.normal_equations import GROUPS
+from jaxcirc.operators.differences import residual_steps
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
+from jaxcirc.protocol.findings import FindsMinima, Scored
 
 MOST_PARAMETERS = 300  # a round holds 4 × dim × dim numbers, and a step takes dim³ operations
 _MOST_MEMBERS = 40
@@ -24,6 +26,9 @@ class Memory(NamedTuple):
     best: Array  # the run's best value after the descents' last round
     lead: Array  # the best value of a descent, which the probes of its differences may beat
     idle: Array  # the parameters that hardly matter at the best point, such as a lost peak's
+    size: Array  # the best value of the first population
+    spacing: Array  # the longest steps of differences, from the curvature at the best point
+    wells: Array  # the values of the lanes that have just reached a minimum, and +inf elsewhere
 
 
 class MarquardtDescents(Leg):
@@ -34,8 +39,9 @@ class MarquardtDescents(Leg):
     def first_memory(self, swarm: Swarm, context: Context) -> Memory:
         lanes = Marquardt(context).start_all(jnp.tile(context.best_x, (GROUPS, 1)))
         idle = jnp.zeros_like(context.best_x, bool)
-        never = lanes.here.value[0]
-        return Memory(lanes._replace(ended=~lanes.ended), never, never, idle)
+        lanes, never = lanes._replace(ended=~lanes.ended), lanes.here.value
+        spacing = jnp.full_like(context.best_x, jnp.inf)
+        return Memory(lanes, never[0], never[0], idle, context.best_f, spacing, never)
 
     def has_ended(self, memory: Memory) -> Array:
         return jnp.array(False)
@@ -44,27 +50,35 @@ class MarquardtDescents(Leg):
         return [Phase(self._propose, self._accept, gradients=True, gauss_newton=True)]
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        lanes, best, _, idle = swarm.memory
+        lanes, best, _, idle, _, spacing, _ = swarm.memory
         # The worst lane takes over a best point that was found elsewhere.
         refines = (jnp.arange(GROUPS) == lanes.here.value.argmax()) & (context.best_f < best)
         starts = jnp.where(refines[:, None], context.best_x, _new_starts(context, random, idle))
         fresh = lanes.ended | refines
-        return Proposal(jnp.where(fresh[:, None], starts, lanes.trial), note=fresh)
+        points = jnp.where(fresh[:, None], starts, lanes.trial)
+        return Proposal(points, note=fresh, spacing=jnp.tile(spacing, (GROUPS, 1)))
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        descent = Marquardt(context)
-        lanes = tree_where(trial.note, descent.start_all(trial.points), swarm.memory.lanes)
+        descent, old = Marquardt(context), swarm.memory
+        lanes = tree_where(trial.note, descent.start_all(trial.points), old.lanes)
         lanes = descent.update_all(lanes, trial)
-        lead = jnp.minimum(swarm.memory.lead, lanes.here.value.min())
+        lead = jnp.minimum(old.lead, lanes.here.value.min())
         behind = lanes.here.value - lead
         promised = jnp.abs(jax.vmap(Quadratic.gain)(lanes.here, lanes.trial))
-        settled = promised < 1e-6 * lanes.here.value
+        settled = promised <= 1e-6 * lanes.here.value
         ended = lanes.ended | (_PATIENCE * lanes.pace < behind) | (settled & (behind > 0))
         tried = Quadratic(trial.points, trial.values, trial.gradients, trial.curvatures)
         leader = jax.tree.map(lambda own: own[trial.values.argmin()], tried)
         effects = jnp.diagonal(leader.curvature) * reach_of(leader.x, *context.box) ** 2
-        idle = jnp.where(leader.value <= lead, effects < leader.value, swarm.memory.idle)
-        return swarm.replace(memory=Memory(lanes._replace(ended=ended), context.best_f, lead, idle))
+        idle = jnp.where(leader.value <= lead, effects < leader.value, old.idle)
+        size = jnp.where(old.size < jnp.inf, old.size, lead)
+        spacing = jnp.where(leader.value <= lead, leader.spacing(size), old.spacing)
+        used, due = (residual_steps(leader.x, *context.box, own) for own in (old.spacing, spacing))
+        # Differences over far too long a step have misled the leader, so its point starts anew.
+        best = jnp.where((due < used / 100).any(), jnp.inf, context.best_f)
+        wells = jnp.where(ended & settled & (lanes.damping < 1), lanes.here.value, jnp.inf)
+        lanes = lanes._replace(ended=ended)
+        return swarm.replace(memory=Memory(lanes, best, lead, idle, size, spacing, wells))
 
 
 def _new_starts(context: Context, random: Random, idle: Array) -> Array:
@@ -84,7 +98,7 @@ def _new_starts(context: Context, random: Random, idle: Array) -> Array:
     return jnp.select([kind < 0.1, kind < 0.4, kind < 0.88], [anywhere, small, redrawn], near)
 
 
-class Fitting(RelayWithEvolution):
+class Fitting(RelayWithEvolution, FindsMinima):
     """Descents, then an evolution for what derivatives cannot see, and then descents again."""
 
     def legs(self) -> list[Leg]:
@@ -94,6 +108,10 @@ class Fitting(RelayWithEvolution):
         left = jnp.maximum(context.budget - context.nfev, 1)
         reserve = jnp.maximum(left // 3, 10 * GROUPS * (len(context.lower) + 1))
         return [jnp.where(lap == 0, left - left // 4, left), (lap == 0) * (left - reserve)]
+
+    def new_minima(self, swarm: Swarm) -> Scored:
+        memory = swarm.memory.legs[0]
+        return Scored(memory.lanes.here.x, memory.wells)
 
     def for_any_budget(self, dim: int) -> Self:
         return self  # `fitting` has padded it

@@ -24,6 +24,11 @@ class Quadratic(NamedTuple):
         step = point - self.x
         return -jnp.sum(step * (self.gradient + times(self.curvature, step) / 2))
 
+    def spacing(self, size: Array) -> Array:
+        """Steps that change the residuals by a small share of a sum of squares of this `size`."""
+        share, curvatures = jnp.finfo(self.x.dtype).eps ** (1 / 3), jnp.diagonal(self.curvature)
+        return jnp.where((curvatures > 0) & (size > 0), share * (size / curvatures) ** 0.5, jnp.inf)
+
 
 class Iterate(NamedTuple):
     here: Quadratic
@@ -36,23 +41,31 @@ class Iterate(NamedTuple):
 
 class Marquardt(Descent):
     def start(self, x: Array) -> Iterate:
-        zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
-        here = Quadratic(x, jnp.inf * one, zero, jnp.outer(zero, zero))
-        return Iterate(here, x, one, 2 * one, 0 * one, jnp.array(False))
+        return first_iterate(x)
 
     def update(self, old: Iterate, at: Evaluated) -> Iterate:
         tried = Quadratic(at.x, at.value, at.gradient, at.curvature)
-        first, gain = old.here.value == jnp.inf, old.here.value - tried.value
-        taken = tried.value < old.here.value
-        # Nielsen's rule (1999), with a faster fall than his 1/3.
-        agreement = jnp.clip(jnp.nan_to_num(gain / old.here.gain(tried.x)), 0, 1)
-        factor = jnp.where(taken, jnp.maximum(0.15, 1 - (2 * agreement - 1) ** 3), old.growth)
-        damping = jnp.where(first, 0.2, old.damping * factor)
-        here = tree_where(taken, tried, old.here)
-        trial = _damped_step(here, damping, *self.context.box)
-        pace = jnp.where(first, here.value, (old.pace + jnp.maximum(gain, 0)) / 2)
-        ended = ~(jnp.abs(here.gain(trial)) > jnp.finfo(trial.dtype).eps * here.value)
-        return Iterate(here, trial, damping, jnp.where(taken, 2, 2 * old.growth), pace, ended)
+        return next_iterate(old, tried, *self.context.box)
+
+
+def first_iterate(x: Array) -> Iterate:
+    zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
+    here = Quadratic(x, jnp.inf * one, zero, jnp.outer(zero, zero))
+    return Iterate(here, x, one, 2 * one, 0 * one, jnp.array(False))
+
+
+def next_iterate(old: Iterate, tried: Quadratic, lower: Array, upper: Array) -> Iterate:
+    first, gain = old.here.value == jnp.inf, old.here.value - tried.value
+    taken = tried.value < old.here.value
+    # Nielsen's rule (1999), with a faster fall than his 1/3.
+    agreement = jnp.clip(jnp.nan_to_num(gain / old.here.gain(tried.x)), 0, 1)
+    factor = jnp.where(taken, jnp.maximum(0.15, 1 - (2 * agreement - 1) ** 3), old.growth)
+    damping = jnp.where(first, 0.2, old.damping * factor)
+    here = tree_where(taken, tried, old.here)
+    trial = damped_step(here, damping, lower, upper)
+    pace = jnp.where(first, here.value, (old.pace + jnp.maximum(gain, 0)) / 2)
+    ended = ~(jnp.abs(here.gain(trial)) > jnp.finfo(trial.dtype).eps * here.value)
+    return Iterate(here, trial, damping, jnp.where(taken, 2, 2 * old.growth), pace, ended)
 
 
 def reach_of(x: Array, lower: Array, upper: Array) -> Array:
@@ -60,7 +73,7 @@ def reach_of(x: Array, lower: Array, upper: Array) -> Array:
     return jnp.minimum(jnp.abs(x) + 0.1 * (upper - lower), upper - lower)
 
 
-def _damped_step(here: Quadratic, damping: Array, lower: Array, upper: Array) -> Array:
+def damped_step(here: Quadratic, damping: Array, lower: Array, upper: Array) -> Array:
     x, value, gradient, curvature = here
     # Marquardt's scaling by the curvature would throw a parameter without effect across the box.
     ridge = damping * value / reach_of(x, lower, upper) ** 2

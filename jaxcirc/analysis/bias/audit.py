@@ -11,9 +11,9 @@ from matplotlib.ticker import EngFormatter
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.analysis.bias.variants import FUNCTIONS, VARIANTS, make_variants
 from jaxcirc.analysis.plots.errors import label_log_axis, log_errors
-from jaxcirc.analysis.plots.style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.analysis.statistics.significance import holm
 from jaxcirc.common.checks import whole_number
+from jaxcirc.common.plot_style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running.sweep import run_plan
 from jaxcirc.experiments.storage.results import Results

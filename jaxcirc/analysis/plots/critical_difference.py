@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from jaxcirc.analysis.plots.style import Figure, plain_text
 from jaxcirc.analysis.reading.runs import Data
 from jaxcirc.analysis.statistics.omnibus import friedman
+from jaxcirc.common.plot_style import Figure, plain_text
 
 
 def cliques(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from jaxcirc.analysis.plots.style import (
+from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, runs_of
+from jaxcirc.common.checks import one_of, real_array
+from jaxcirc.common.plot_style import (
     Figure,
     add_legend,
     colour,
@@ -16,8 +18,6 @@ from jaxcirc.analysis.plots.style import (
     panels,
     plain_text,
 )
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, runs_of
-from jaxcirc.common.checks import one_of, real_array
 from jaxcirc.common.text import short_repr
 
 _TARGETS = np.logspace(2, -8, 51)  # as in COCO

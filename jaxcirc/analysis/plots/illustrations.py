@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from jaxcirc.analysis.plots.search import as_problem, landscape
-from jaxcirc.analysis.plots.style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.analysis.reading.runs import Data, runs_of
 from jaxcirc.common.checks import positive, whole_number
 from jaxcirc.common.keys import MAX_SEED, seed_words
+from jaxcirc.common.plot_style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.experiments.planning.specs import parse_spec
 from jaxcirc.model.problem import Problem
 from jaxcirc.operators.levy import flight_lengths

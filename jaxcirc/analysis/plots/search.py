@@ -7,9 +7,9 @@ import numpy as np
 import scipy.stats
 
 from jaxcirc.algorithms.registry import as_algorithm
-from jaxcirc.analysis.plots.style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.common.checks import whole_number
 from jaxcirc.common.keys import MAX_SEED, seed_words
+from jaxcirc.common.plot_style import Figure, add_legend, line_style, panels, plain_text
 from jaxcirc.common.text import short_repr
 from jaxcirc.engine import driver, planner
 from jaxcirc.engine.pace import Pace

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxcirc.analysis.plots import critical_difference, errors
-from jaxcirc.analysis.plots.style import Figure
 from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports import formats
 from jaxcirc.analysis.statistics import omnibus, pairwise, tables
+from jaxcirc.common.plot_style import Figure
 
 _MOST_IN_ALL_PAIRS = 8
 

@@ -11,13 +11,13 @@ import jinja2
 import markupsafe
 
 import jaxcirc
-from jaxcirc.analysis.plots.style import png_of
 from jaxcirc.analysis.reading.runs import Data, Runs, runs_of
 from jaxcirc.analysis.reports import exhibits, formats
 from jaxcirc.analysis.reports.exhibits import Picture, Settings, Table
 from jaxcirc.analysis.statistics.significance import check_alpha
 from jaxcirc.analysis.statistics.verdict import Verdict, verdict_of
 from jaxcirc.common.files import as_path, atomic_write, csv_bytes
+from jaxcirc.common.plot_style import png_of
 from jaxcirc.experiments.planning.command import UNKNOWN_SOURCE, command_of
 
 _EXPORTS = {"tex": "latex", "md": "markdown", "csv": "csv"}

@@ -49,7 +49,7 @@ def pressing_rows(site: Site, newton: Newton, shift: Array, blur: Array) -> Arra
 def loose_rows(site: Site, newton: Newton) -> Array:
     """The dependent rows that miss their limit when the basis rests on its own."""
     (lower, upper), step = site.statement.limits(), jnp.abs(newton.step)
-    is_equality = jnp.append(jnp.zeros(len(step), bool), site.statement.region.equalities())
+    is_equality = jnp.append(jnp.zeros(len(step), bool), site.statement.region.is_equality)
     errors = dot(jnp.abs(newton.normals), site.blur() + 8 * step * step.max())
     allowed = dot(jnp.abs(newton.dependence), errors + jnp.where(is_equality, upper - lower, 0))
     gaps = site.gaps(site.statement, newton.rows, newton.side)

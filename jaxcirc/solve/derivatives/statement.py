@@ -35,7 +35,7 @@ class Statement(NamedTuple):
     def pinned(self) -> Array:
         """The rows that stay where they are, whatever the sign of their multiplier."""
         fixed = self.region.is_integer | (self.region.lower == self.region.upper)
-        return jnp.concatenate([fixed, self.region.equalities()])
+        return jnp.concatenate([fixed, self.region.is_equality])
 
     def changed(self, some: Leaves) -> "Statement":
         return with_leaves(self, some)

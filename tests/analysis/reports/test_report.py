@@ -13,9 +13,9 @@ from helpers import STORED_SWEEP, runs_frame
 import jaxcirc as jc
 from jaxcirc import analysis
 from jaxcirc.analysis.plots.errors import share_reached
-from jaxcirc.analysis.plots.style import line_style
 from jaxcirc.analysis.reading.runs import runs_of
 from jaxcirc.cli import main
+from jaxcirc.common.plot_style import line_style
 
 pytestmark = pytest.mark.quick
 

@@ -9,18 +9,28 @@ import numpy as np
 
 from jaxcirc.algorithms.default.auto import Auto
 from jaxcirc.algorithms.default.fitting import MOST_PARAMETERS, fitting
-from jaxcirc.common.checks import positive
+from jaxcirc.common.checks import positive, truth_value
 from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import short_repr
-from jaxcirc.engine.task import checked_budget, make_task
+from jaxcirc.engine.task import Task, checked_budget, make_task
 from jaxcirc.model.bounds import as_box
+from jaxcirc.model.box import layout_of
+from jaxcirc.model.constraints import Constraint
 from jaxcirc.model.objective import is_differentiable
-from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, with_options
+from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, settled, with_options
 from jaxcirc.model.residuals import checked_loss
 from jaxcirc.model.starts import flat_starts
-from jaxcirc.runtime.precision import using_dtype
-from jaxcirc.solve.fit_result import FitResult, fit_result, jacobian_cost
+from jaxcirc.runtime.precision import default_dtype, using_dtype
+from jaxcirc.runtime.tracing import is_traced
+from jaxcirc.solve.fits.completion import fit_result
+from jaxcirc.solve.fits.jacobian import jacobian_cost, rungs_for
+from jaxcirc.solve.fits.mistakes import check_two_pairs
+from jaxcirc.solve.fits.profiles import Search
+from jaxcirc.solve.fits.result import FitResult, with_search
+from jaxcirc.solve.fits.survey import banded_limits, survey
+from jaxcirc.solve.fits.tables import labels_of
 from jaxcirc.solve.precision import in_its_precision
+from jaxcirc.solve.region import exact_limits, region_of
 from jaxcirc.solve.solving import solve
 
 
@@ -28,6 +38,8 @@ def least_squares(
     residuals: Callable[..., Any],
     bounds: Any,
     *,
+    mask: Any = None,
+    absolute_sigma: bool = False,
     loss: str = "linear",
     f_scale: float = 1.0,
     budget: int | None = None,
@@ -53,14 +65,18 @@ def least_squares(
     Args:
         residuals: Maps one point to an array, or a pytree of arrays. JAX traces it if it can.
         bounds: `(low, high)` pairs in a list or a dict, `scipy.optimize.Bounds`, or a `Box`.
+        mask: True for each residual that counts, and False for a gap, which may hold NaN.
+        absolute_sigma: The residuals are divided by their true standard deviations, so the errors
+            are not scaled by their scatter.
         loss: "linear", "soft_l1", "huber", "cauchy" or "arctan", as in SciPy.
         f_scale: The size of residual beyond which a robust loss grows more slowly.
         budget: Evaluations of `residuals`; with its Jacobian, a point counts as dim + 1. Default
             10,000 × dim.
 
     The other arguments are those of `minimize`, but `dtype` is float64 by default. The Result's
-    `fun` is twice SciPy's `cost`. It also has `residuals`, `covariance` and `standard_errors`. An
-    error is infinite where a parameter is not `identifiable`, and NaN where it is `at_bound`.
+    `fun` is twice SciPy's `cost`. It prints as a table, and has `standard_errors`, `covariance` and
+    `intervals()`. An error is infinite where a parameter is not `identifiable`, and NaN where it is
+    `at_bound`.
 
     >>> t, y = np.array([0.0, 1.0, 2.0]), np.array([1.0, 3.0, 5.0])
     >>> def residuals(p):
@@ -71,9 +87,16 @@ def least_squares(
     """
     if isinstance(residuals, Problem) or not callable(residuals):
         raise TypeError(f"residuals must be a function, got {short_repr(residuals)}")
+    checked = checked_loss(loss, f_scale, mask)
+    if truth_value("absolute_sigma", absolute_sigma) and loss != "linear":
+        raise ValueError(
+            f"absolute_sigma=True cannot go with loss={loss!r}, whose errors come from the scatter "
+            "of the residuals; drop one of them"
+        )
+    check_two_pairs(bounds)
     problem = with_options(
         Problem(residuals, as_box(bounds, x0), args=args),
-        loss=checked_loss(loss, f_scale),
+        loss=checked,
         constraints=constraints,
         equality_tolerance=equality_tolerance,
         integrality=integrality,
@@ -84,13 +107,14 @@ def least_squares(
     words, dim, budget = seed_words(seed), problem.dim, checked_budget(budget, problem.dim)
     x0 = flat_starts(box_of(problem), x0)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
-    problem, dtype = in_its_precision(problem, dtype, (words, x0, target))
-    options = options_of(problem)
+    problem, dtype = in_its_precision(problem, dtype, (words, x0, target, mask))
+    options, callers_dtype = options_of(problem), default_dtype()
     with using_dtype(dtype):
         exact = not options.host and is_differentiable(
             objective_of(problem, dtype), np.zeros(dim, dtype), None, forward=True
         )
-        if budget <= (reserved := jacobian_cost(dim, exact)):
+        rungs = rungs_for(budget, dim, exact)
+        if budget <= (reserved := jacobian_cost(dim, rungs)):
             raise ValueError(
                 f"budget is {budget}, but the standard errors alone take {reserved} evaluations; "
                 "raise it"
@@ -98,5 +122,31 @@ def least_squares(
         algorithm = Auto() if options.constraints or dim > MOST_PARAMETERS else fitting(budget)
         stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
         task = make_task(algorithm, problem, budget - reserved, x0=x0, **stops)
-    complete = functools.partial(fit_result, problem, task, exact)
-    return solve(problem, task, words, callback, progress, seconds, complete)
+        bands = equality_tolerance is None and any(map(_may_be_equality, options.constraints))
+        with using_dtype(callers_dtype if options.host else dtype):
+            seen = survey(task, checked, bands)
+        if seen.loss is not checked:
+            problem = settled(with_options(problem, loss=seen.loss), dtype)
+        if seen.cost:
+            task = make_task(algorithm, problem, budget - reserved - seen.cost, x0=x0, **stops)
+            task = _in_unit(task, seen.loss.unit)
+        if seen.cost and bands:
+            limits = banded_limits(exact_limits(task, problem), seen.constraints, dtype)
+            task = task.replace(limits=limits)
+    search = Search(task, region_of(task, problem), layout_of(box_of(problem)), absolute_sigma)
+    labels = labels_of(search.layout, bounds)
+    complete = functools.partial(fit_result, search, seen, rungs, labels)
+    return with_search(solve(problem, task, words, callback, progress, seconds, complete), search)
+
+
+def _may_be_equality(constraint: Constraint) -> bool:
+    return is_traced(constraint[:2]) or bool(np.any(constraint.lower == constraint.upper))
+
+
+def _in_unit(task: Task, unit: Any) -> Task:
+    """Restate the stops, which are sums of squares."""
+    if unit is None:
+        return task
+    stops = task.patience
+    stops = stops and stops._replace(min_gain=stops.min_gain / unit / unit)
+    return task.replace(target=task.target / unit / unit, patience=stops)

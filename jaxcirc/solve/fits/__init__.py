@@ -1,0 +1,1 @@
+"""Fits: their search, their errors, and the result that explains them."""

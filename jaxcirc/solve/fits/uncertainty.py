@@ -1,0 +1,170 @@
+"""The covariance of a fit's parameters, and which of them the data leave open."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcirc.model.residuals import Loss
+from jaxcirc.operators.positive_definite import invert_positive
+from jaxcirc.runtime.linalg import cholesky, dot, singular_directions
+from jaxcirc.solve.fits.jacobian import ROUGH, Linearized
+from jaxcirc.solve.region import Region
+
+
+class Penalty(NamedTuple):
+    """What turns the excess of each constraint into a residual that the data cannot outweigh."""
+
+    weights: Array
+    lower: Array
+    upper: Array
+
+
+class Uncertainty(NamedTuple):
+    """Sums of squares are in the loss's unit, and all else in the user's."""
+
+    covariance: Array
+    standard_errors: Array
+    factor: Array  # F with F Fᵀ = covariance, and rows of 0 for what is held
+    at_bound: Array
+    identifiable: Array
+    count: Array  # of the residuals that are no gaps
+    missing: Array  # how many of those are NaN
+    rank: Array
+    rise: Array  # of the sum of squares, for a χ² that is larger by 1
+    rounding: Array  # a sum of squares below this is 0
+    resolution: Array  # and so is such a change of each parameter
+    is_rough: Array  # no step of differences gave a derivative
+    is_short: Array  # of the bottom of its well
+    penalty: Penalty
+
+
+def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) -> Uncertainty:
+    """s² (JᵀJ)⁻¹ along the active bounds and constraints. If `absolute`, s is 1."""
+    x, sizes, widths = fit.x, region.sizes(fit.x), region.widths(fit.x)
+    eps, count = float(jnp.finfo(x.dtype).eps), fit.counted.sum().astype(x.dtype)
+    jacobian = fit.slopes.residuals.T
+    jacobian = jnp.where(jnp.isfinite(jacobian).all(axis=0), jacobian, 0)
+    lengths = _lengths(lax.stop_gradient(jacobian), axis=0)
+    on_bound, on_limit = _resting(fit, region, jnp.sum(fit.values.residuals**2) / count, lengths)
+    free = ~(on_bound | region.is_integer) & (widths > 0)
+    scales = jnp.where(lengths > 0, 1 / lengths, 1)
+    jacobian = jnp.where(free, jacobian * scales, 0)
+    normals = _by_largest(_by_largest(fit.slopes.constraints.T) * scales)
+    active = jnp.where((on_limit | region.is_equality)[:, None] & free, normals, 0)
+
+    doubt = lax.stop_gradient(jnp.where(free, fit.doubts, 0).max())
+    least = jnp.clip(doubt, eps ** (2 / 3), ROUGH)
+    basis, unseen = _whitening(jacobian, active, free, least)
+    is_used = (basis != 0).any(axis=0)
+    # This matrix is the identity but for rounding. It carries the derivatives, which an SVD with
+    # equal singular values has not.
+    whitened = dot(jacobian, basis)
+    inverse, _ = invert_positive(dot(whitened.T, whitened) + jnp.diag(~is_used))
+    basis, rank = basis * scales[:, None], is_used.sum().astype(x.dtype)
+    unit = 1 if loss.unit is None else loss.unit
+    pulls, variance, stiffness = _noise(fit, loss.replace(scale=loss.scale / unit), count, rank)
+    noise = jnp.where(doubt > ROUGH, jnp.nan, jnp.where(absolute, 1 / unit, _root(variance)))
+    factor = dot(basis, cholesky(inverse)) * noise
+    errors, factor = _lengths(factor, axis=1) * sizes, factor * sizes[:, None]
+
+    at_bound = on_bound | (on_limit[:, None] & (normals != 0) & free).any(axis=0)
+    is_open = free & ~at_bound & ((unseen > least**0.5) | (errors > widths))
+    unknown = at_bound | region.is_integer | is_open
+    covariance = jnp.where(unknown | unknown[:, None], jnp.nan, dot(factor, factor.T))
+    downhill, extent = dot(whitened.T, pulls), jnp.abs(x) / sizes + 0.01
+    is_far = (jnp.abs(dot(basis, downhill)) > 10 * eps ** (2 / 3) * extent).any()
+    return Uncertainty(
+        covariance=jnp.where(jnp.diag(is_open), jnp.inf, covariance),
+        standard_errors=jnp.select([is_open, unknown], [jnp.inf, jnp.nan], errors),
+        factor=factor,
+        at_bound=at_bound,
+        identifiable=~is_open,
+        count=count,
+        missing=jnp.isnan(fit.values.residuals).sum(),
+        rank=rank,
+        rise=jnp.where(absolute, 1 / unit / unit, variance * stiffness),
+        rounding=(100 * eps * jnp.sum(lengths * extent)) ** 2,
+        resolution=eps**0.5 * extent * sizes,
+        is_rough=doubt > ROUGH,
+        is_short=is_far & (jnp.sum(downhill**2) > (noise * stiffness) ** 2),
+        penalty=_penalty(fit, region, scales, noise),
+    )
+
+
+def _root(squares: Array) -> Array:
+    """A square root with a finite derivative at 0."""
+    return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
+
+
+def _largest(matrix: Array, axis: int) -> Array:
+    largest = lax.stop_gradient(jnp.abs(matrix).max(axis=axis, keepdims=True))
+    return jnp.where(largest > 0, largest, 1)
+
+
+def _by_largest(rows: Array) -> Array:
+    return rows / _largest(rows, 1)
+
+
+def _lengths(matrix: Array, axis: int) -> Array:
+    """Norms of numbers whose squares may leave the dtype's range."""
+    largest = _largest(matrix, axis)
+    return _root(jnp.sum((matrix / largest) ** 2, axis=axis)) * largest.squeeze(axis)
+
+
+def _resting(fit: Linearized, region: Region, square: Array, lengths: Array) -> tuple[Array, Array]:
+    """The variables and the inequalities that are nearer to a limit than the data can tell."""
+    x, sizes, widths = fit.x, region.sizes(fit.x), region.widths(fit.x)
+    blur = jnp.sqrt(square) / lengths * sizes
+    margins = jnp.fmin(blur / 100 + 64 * jnp.finfo(x.dtype).eps * jnp.abs(x), widths / 10_000)
+    on_bound = jnp.minimum(x - region.lower, region.upper - x) <= margins
+    on_limit = _slack(fit, region) <= dot(margins / sizes, jnp.abs(fit.slopes.constraints))
+    return on_bound & (widths > 0), on_limit & ~region.is_equality
+
+
+def _slack(fit: Linearized, region: Region) -> Array:
+    (lower, upper), values = region.limits, fit.values.constraints
+    return jnp.minimum(values - lower, upper - values)
+
+
+def _penalty(fit: Linearized, region: Region, scales: Array, noise: Array) -> Penalty:
+    """An excess of a small share of the constraint's own error adds 1 to χ²."""
+    errors = _lengths(fit.slopes.constraints.T * (scales * noise), axis=1)
+    errors = jnp.fmax(errors, _slack(fit, region) / 1000)
+    weights = jnp.where(errors > 0, noise / errors / jnp.finfo(noise.dtype).eps ** 0.2, 0)
+    sides = (jnp.where(region.is_equality, fit.values.constraints, own) for own in region.limits)
+    return lax.stop_gradient(Penalty(weights, *sides))
+
+
+def _whitening(jacobian: Array, normals: Array, free: Array, least: Array) -> tuple[Array, Array]:
+    """Columns that the Jacobian makes orthonormal, and each variable's share in what it misses."""
+    along = jnp.diag(free).astype(jacobian.dtype)
+    if len(normals):
+        normals = _by_largest(normals)
+        root, _ = _inverse_root(normals, least)
+        along -= dot(root, dot(root.T, dot(lax.stop_gradient(normals).T, normals)))
+        jacobian = dot(jacobian, along)
+    basis, missed = _inverse_root(jacobian, least)
+    return dot(along, basis), jnp.linalg.norm(dot(lax.stop_gradient(along), missed), axis=1)
+
+
+def _inverse_root(matrix: Array, least: Array) -> tuple[Array, Array]:
+    """V / σ for the singular values above `least`, and V for the rest. Other columns are 0."""
+    values, directions = singular_directions(jnp.nan_to_num(lax.stop_gradient(matrix)))
+    kept = values > least
+    return jnp.where(kept, directions / values, 0), jnp.where(kept, 0, directions)
+
+
+def _noise(fit: Linearized, loss: Loss, count: Array, rank: Array) -> tuple[Array, Array, Array]:
+    """Return the loss's slopes, the variance, and the loss's mean curvature.
+
+    The variance is Huber's (Robust Statistics, 1981, section 7.6). For squares it is Σr² / (m − p).
+    """
+    influence = jax.grad(lambda own: jnp.sum(loss.soften(own, jnp) ** 2) / 2)
+    residuals = fit.values.residuals
+    pulls, stiffness = jax.jvp(influence, (residuals,), (jnp.ones_like(residuals),))
+    mean = stiffness.mean(where=fit.counted)
+    correction = 1 + rank / count * stiffness.var(where=fit.counted) / mean**2
+    variance = jnp.sum(pulls**2) / jnp.maximum(count - rank, 1) * (correction / mean) ** 2
+    return pulls, jnp.where((count > rank) & (mean > 0), variance, jnp.nan), mean
