@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcirc.common.text import short_repr
 from jaxcirc.model import open_bounds
 from jaxcirc.model.box import Box, layout_of
-from jaxcirc.model.magnitudes import is_extreme, power_of_two
-from jaxcirc.runtime.tracing import is_traced
+from jaxcirc.model.magnitudes import units_for
+from jaxcirc.runtime.tracing import is_traced, without_derivatives
 
 
 class Coordinates(NamedTuple):
@@ -91,12 +91,10 @@ def _units(lower: Any, upper: Any, others: tuple[Any, ...]) -> Any:
     """Units for the variables that are none of the `others`, or None if all can do without."""
     if lower.dtype != np.float32:
         return None
-    xp = jnp if is_traced((lower, upper)) else np
-    widths = lax.stop_gradient(upper - lower) if xp is jnp else upper - lower
+    xp, widths = jnp if is_traced((lower, upper)) else np, without_derivatives(upper - lower)
     for own in others:
         widths = widths if own is None else xp.where(own > 0, 0, widths)
-    units = xp.where(is_extreme(widths, xp, share=1 / 8), power_of_two(widths), 1)
-    return units if xp is jnp or (units != 1).any() else None
+    return units_for(widths)
 
 
 def integer_mask(integrality: Any, box: Box) -> Any:

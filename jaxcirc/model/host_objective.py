@@ -10,7 +10,7 @@ import numpy as np
 from jaxcirc.common.checks import real_values
 from jaxcirc.model.call import Call, key_arguments
 from jaxcirc.model.constraints import Limits, constraint_values, excess, limits_of
-from jaxcirc.model.residuals import Loss, Residuals, check_size, read_residuals
+from jaxcirc.model.residuals import Loss, Residuals, check_size, in_constraint_units, read_residuals
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -81,7 +81,8 @@ class HostObjective:
             np.broadcast_to(c.guards, n) for c, n in zip(call.constraints, sizes, strict=True)
         ]
         limits = limits_of(call.constraints, sizes, call.equality_tolerance)
-        return np.concatenate(values), limits, np.concatenate(guards), sizes
+        joined, limits = in_constraint_units(call.loss, (np.concatenate(values), limits))
+        return joined, limits, np.concatenate(guards), sizes
 
     def _check(self, x: Any) -> tuple[Any, bool, bool]:
         """Return the constraints, whether all are met, and whether `fun` may be called."""

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+
+from jaxcirc.runtime.tracing import is_traced
 
 
 def is_extreme(sizes: Any, xp: Any, share: float = 1 / 4) -> Any:
@@ -10,8 +13,15 @@ def is_extreme(sizes: Any, xp: Any, share: float = 1 / 4) -> Any:
 
     Beyond a quarter, JAX's derivative of 1 / x² overflows, or underflows to 0 without a sign.
     """
-    least = float(xp.finfo(sizes.dtype).tiny) ** share
-    return ((sizes > 0) & (sizes < least)) | (sizes > 1 / least)
+    least = (tiny := float(xp.finfo(sizes.dtype).tiny)) ** share
+    return ((sizes >= tiny) & (sizes < least)) | (sizes > 1 / least)
+
+
+def units_for(sizes: Any) -> Any:
+    """Units for float32 numbers of these sizes, or None if all of them can do without."""
+    xp = jnp if is_traced(sizes) else np
+    units = xp.where(is_extreme(sizes, xp, share=1 / 8), power_of_two(sizes), 1)
+    return units if xp is jnp or (units != 1).any() else None
 
 
 def power_of_two(sizes: Any) -> Any:

@@ -26,7 +26,9 @@ class Loss(Pytree):
     name: str = static_field()
     scale: Any
     mask: Any = None  # which residuals count
-    unit: Any = None  # a power of two that divides them, where their squares would leave float32
+    # Powers of two that divide them, and each constraint's value, if squares would leave float32.
+    unit: Any = None
+    constraint_units: Any = None
 
     def soften(self, residuals: Any, xp: Any) -> Any:
         """Shrink large residuals, so that their squares sum to the loss."""
@@ -37,6 +39,12 @@ class Loss(Pytree):
             small = z < np.finfo(residuals.dtype).eps
             weights = xp.where(small, 1, _WEIGHTS[self.name](xp.where(small, 1, z), xp))
             return residuals * xp.sqrt(weights)
+
+
+def in_constraint_units(loss: Loss | None, values: Any) -> Any:
+    """Divide the constraints' values, or a tree of their limits."""
+    units = loss and loss.constraint_units
+    return values if units is None else jax.tree.map(lambda own: own / units, values)
 
 
 def checked_loss(name: Any, scale: Any, mask: Any = None) -> Loss:

@@ -18,6 +18,7 @@ from jaxcirc.model.call import Call
 from jaxcirc.model.constraints import constraint_values
 from jaxcirc.model.host_objective import HostObjective
 from jaxcirc.model.objective import Objective, terms_at
+from jaxcirc.model.residuals import in_constraint_units
 from jaxcirc.model.traced_objective import UntraceableError, user_kernel
 
 
@@ -55,7 +56,7 @@ def _agrees(call: Call, objective: Objective, x: Any) -> bool:
         return True
     terms = terms_at(objective, np.asarray(x, jnp.result_type(float))[None], noise)
     traced = np.concatenate([np.ravel(own) for own in terms[:2] if own is not None])
-    given = np.hstack([value, *values])
+    given = np.hstack([value, in_constraint_units(call.loss, np.hstack([[], *values]))])
     return given.shape == traced.shape and np.allclose(traced, given, 1e-3, 0, equal_nan=True)
 
 

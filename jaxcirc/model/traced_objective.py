@@ -18,7 +18,7 @@ from jaxcirc.model.constant_indices import check_indices
 from jaxcirc.model.constraints import constraint_values, limits_of
 from jaxcirc.model.data_precision import DataPrecision, judge_data
 from jaxcirc.model.objective import Kernel, Objective, Terms
-from jaxcirc.model.residuals import read_residuals
+from jaxcirc.model.residuals import in_constraint_units, read_residuals
 from jaxcirc.runtime.hoisting import Code, trace_afresh
 from jaxcirc.runtime.loops import LANES
 from jaxcirc.runtime.tracing import is_traced
@@ -124,7 +124,8 @@ def _traced(call: Call, dim: int, dtype: Any, attempt: Attempt) -> Objective:
         ]
         values = constraint_values(constraints, x, lambda: call.point(x), jnp)
         sizes[:] = map(len, values)
-        return found._replace(constraints=jnp.concatenate(values).astype(x.dtype))
+        joined = in_constraint_units(call.loss, jnp.concatenate(values))
+        return found._replace(constraints=joined.astype(x.dtype))
 
     noise = [jax.ShapeDtypeStruct((2,), np.uint32)] * call.noisy
     inputs = jax.ShapeDtypeStruct((dim,), dtype), data, *noise
@@ -136,6 +137,7 @@ def _traced(call: Call, dim: int, dtype: Any, attempt: Attempt) -> Objective:
     source = weakref.ref(call), dim, dtype
     kernel = UserKernel(code, source, attempt, precision, not all(traced), tuple(sizes))
     limits = limits_of(call.constraints, sizes, call.equality_tolerance) if sizes else None
+    limits = in_constraint_units(call.loss, limits)
     # XLA vectorizes a small function over its points, and a large one over its own arrays.
     lanes = 1 if code.calls_back() else LANES if code.largest_array() < _LARGE_ARRAY else 2
     return Objective(kernel, (hoisted, data), limits=limits, lanes=lanes)

@@ -9,6 +9,7 @@ from jax import lax
 from jaxcirc.engine.task import Task
 from jaxcirc.model.constraints import Limits, limits_of
 from jaxcirc.model.problem import Problem, options_of
+from jaxcirc.model.residuals import in_constraint_units
 from jaxcirc.model.traced_objective import user_kernel
 
 
@@ -40,8 +41,8 @@ class Region(NamedTuple):
 
 def exact_limits(task: Task, problem: Problem) -> Limits:
     """The limits as they were given, before an equality became a band."""
-    sizes = (user_kernel(task.objective) or task.objective).sizes
-    return limits_of(options_of(problem).constraints, sizes, 0)
+    sizes, options = (user_kernel(task.objective) or task.objective).sizes, options_of(problem)
+    return in_constraint_units(options.loss, limits_of(options.constraints, sizes, 0))
 
 
 def region_of(task: Task, problem: Problem) -> Region:

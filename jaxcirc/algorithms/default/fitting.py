@@ -76,7 +76,9 @@ class MarquardtDescents(Leg):
         used, due = (residual_steps(leader.x, *context.box, own) for own in (old.spacing, spacing))
         # Differences over far too long a step have misled the leader, so its point starts anew.
         best = jnp.where((due < used / 100).any(), jnp.inf, context.best_f)
-        wells = jnp.where(ended & settled & (lanes.damping < 1), lanes.here.value, jnp.inf)
+        # A round that the budget cuts short lacks derivatives, which looks like a minimum too.
+        rests = ended & settled & (lanes.damping < 1) & (context.nfev < context.budget)
+        wells = jnp.where(rests, lanes.here.value, jnp.inf)
         lanes = lanes._replace(ended=ended)
         return swarm.replace(memory=Memory(lanes, best, lead, idle, size, spacing, wells))
 

@@ -32,7 +32,7 @@ def fit_result(
     residuals, found = jax.tree.map(xp.array, (residuals, found))
     check_outer_product(residuals, search.task.objective)
     solved, shaped = xp.isfinite(result.fun), search.layout.unflatten
-    each, has_noise = solved[:, None], (found.count > found.rank) | search.absolute_sigma
+    each, has_noise = solved[:, None], (found.data > found.rank) | search.absolute_sigma
     other, other_fun, is_twin = other_well(result, x, found, search.region.is_integer, xp)
     caveats = Caveats(
         unidentified=~found.identifiable.all(axis=1),
@@ -44,11 +44,14 @@ def fit_result(
         twin=(other_fun < np.inf) & is_twin,
     )
     nfev = result.nfev + seen.cost + jacobian_cost(x.shape[1], rungs)
-    counts = {"nfev": nfev, "history_nfev": xp.column_stack([result.history_nfev[:, :-1], nfev])}
+    changes = {"nfev": nfev, "history_nfev": xp.column_stack([result.history_nfev[:, :-1], nfev])}
+    if (units := seen.loss.constraint_units) is not None:
+        restated = (result.violation > 0) & (result.violation < np.inf) & (units != 1).any()
+        changes["violation"] = xp.where(restated, xp.sum(found.excess * units, 1), result.violation)
     factor, rise = xp.where(each[..., None], found.factor, np.nan), found.rise
     missing = xp.where(solved, 0, found.missing)
     return FitResult(
-        **vars(result) | counts | {"_messages": _messages(result._messages)},
+        **vars(result) | changes | {"_messages": _messages(result._messages)},
         **_scores(search, seen.loss, xp.where(solved, result.fun, np.nan), found, xp),
         standard_errors=shaped(xp.where(each, found.standard_errors, np.nan)),
         at_bound=shaped(each & found.at_bound),
@@ -73,7 +76,7 @@ def _messages(usual: tuple[str, ...]) -> tuple[str, ...]:
 
 def _scores(search: Search, loss: Loss, fun: Any, found: Uncertainty, xp: Any) -> dict[str, Any]:
     """The criteria count each parameter that was varied, even if it has ended on a bound."""
-    region, count, freedom = search.region, found.count, found.count - found.rank
+    region, count, freedom = search.region, found.data, found.data - found.rank
     varied = (xp.sum(region.lower < region.upper) - xp.sum(region.is_equality)).astype(fun.dtype)
     unit = 1 if loss.unit is None else loss.unit if xp is jnp else np.float64(loss.unit)
     with np.errstate(all="ignore"):

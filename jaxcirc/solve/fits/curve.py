@@ -81,7 +81,12 @@ def read_model(model: Any, bounds: Any, x0: Any) -> tuple[Curve, Box, Any, list[
 def _by_place(taken: list[_Kind], bounds: Any, x0: Any) -> tuple[Box, Any, list[str]]:
     named = [own for own in taken if own.kind in _POSITIONAL]
     rest = [own.name for own in taken if own.kind == _Kind.VAR_POSITIONAL]
-    if type(bounds) in (list, tuple) and len(bounds) == 2 and all(map(is_scalar, bounds)):
+    if type(bounds) in (list, tuple) and all(own is None or is_scalar(own) for own in bounds):
+        if type(bounds) is list or len(bounds) != 2 or _is_empty(*bounds):
+            raise ValueError(
+                f"bounds is {short_repr(bounds)}, which looks like SciPy's p0. No start is needed; "
+                "pass a (low, high) pair for each parameter, or one such tuple for all"
+            )
         if x0 is None and rest:
             raise ValueError(f"model takes *{rest[0]}, so give each a (low, high) pair in bounds")
         bounds = [tuple(bounds)] * (len(named) if x0 is None else np.shape(x0)[-1])
@@ -94,6 +99,10 @@ def _by_place(taken: list[_Kind], bounds: Any, x0: Any) -> tuple[Box, Any, list[
         )
     names = [own.name for own in named] + [f"{own}[{i}]" for own in rest for i in range(box.dim)]
     return box, x0, names[: box.dim]
+
+
+def _is_empty(low: Any, high: Any) -> bool:
+    return not (low is None or high is None or is_traced((low, high)) or low < high)
 
 
 def _by_name(model: Any, taken: list[_Kind], bounds: Any, x0: Any) -> tuple[Curve, Box, Any]:

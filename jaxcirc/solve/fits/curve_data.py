@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 
 from jaxcirc.common.checks import from_other_library, one_of, real_array
 from jaxcirc.model.residuals import checked_mask
-from jaxcirc.runtime.linalg import cholesky, solve_lower
 from jaxcirc.runtime.tracing import is_traced
 
 
@@ -94,7 +94,7 @@ def _arrays(x: Any) -> list[Any]:
 def _numbers(argument: str, given: Any) -> tuple[Any, Any]:
     """Floats, with NaN where they are masked, and that mask if there is one."""
     if is_traced(given):
-        array = jnp.asarray(given)
+        array: Any = jnp.asarray(given)
         return array.astype(jnp.result_type(array, float)), None
     try:
         has_masks = type(given) in (list, tuple) and any(map(np.ma.isMaskedArray, given))
@@ -164,13 +164,13 @@ def _check(y: Any, sigma: Any, nans: dict[str, Any], gaps: Any) -> None:
 
 
 def _whitener(covariance: Any, gaps: Any, xp: Any) -> Any:
-    """With the identity's rows and columns in the gaps, the other data keep their own covariance."""
+    """With the identity's rows and columns in the gaps, the other data keep their covariance."""
     identity = xp.eye(len(gaps))
     covariance = xp.where(gaps | gaps[:, None], identity, covariance)
     sizes = xp.sqrt(xp.diagonal(covariance))
     correlations = covariance / sizes / sizes[:, None]
     if xp is jnp:
-        return solve_lower(cholesky(correlations), identity) / sizes
+        return solve_triangular(jnp.linalg.cholesky(correlations), identity, lower=True) / sizes
     try:
         if np.allclose(correlations, correlations.T, rtol=0, atol=1e-6):
             return np.tril(np.linalg.inv(np.linalg.cholesky(correlations))) / sizes

@@ -1,6 +1,5 @@
 """`curve_fit`: `least_squares` for a model and its measurements."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.common.checks import one_of
 from jaxcirc.runtime.tracing import is_traced
 from jaxcirc.solve.fits.curve import read_model
 from jaxcirc.solve.fits.curve_data import CurveData, curve_data
@@ -16,7 +14,6 @@ from jaxcirc.solve.fits.curve_result import CurveResult, Measurements
 from jaxcirc.solve.fits.least_squares import least_squares
 from jaxcirc.solve.fits.result import with_search
 
-_KEYWORDS = ["sigma", "nan_policy", *list(inspect.signature(least_squares).parameters)[2:]]
 _IN_SCIPY = {
     "p0": "none is needed, but x0 adds a start",
     "maxfev": "use budget",
@@ -67,10 +64,8 @@ def curve_fit(
     >>> round(float(fit.x["slope"]), 3), round(float(fit.standard_errors["slope"]), 3)
     (1.98, 0.042)
     """
-    for name in options:
-        if name in _IN_SCIPY:
-            raise TypeError(f"curve_fit takes no {name}; {_IN_SCIPY[name]}")
-        one_of("keyword", name, _KEYWORDS)
+    if unknown := [name for name in options if name in _IN_SCIPY]:
+        raise TypeError(f"curve_fit takes no {unknown[0]}; {_IN_SCIPY[unknown[0]]}")
     curve, box, x0, names = read_model(model, bounds, x0)
     data = curve_data(x, y, sigma, mask, nan_policy)
     weights = (

@@ -83,7 +83,12 @@ class CurveResult(FitResult):
 
     def _values(self, x: Any, points: Any) -> Any:
         def one(point: Any) -> Any:
-            return self._curve(x, self._layout.unflatten(point))
+            found = self._curve(x, self._layout.unflatten(point))
+            return (
+                found
+                if found.ndim or getattr(x, "ndim", 0) != 1
+                else found + np.zeros(len(x), bool)
+            )
 
         if self._on_host:
             return np.stack([one(point) for point in points.astype(float)])
@@ -97,4 +102,4 @@ def _lengths(changes: Any, xp: Any) -> Any:
     """Norms along the first axis, of numbers whose squares may leave the dtype's range."""
     largest = xp.abs(changes).max(axis=0)
     squares = xp.sum((changes / xp.where(largest > 0, largest, 1)) ** 2, axis=0)
-    return largest * xp.sqrt(xp.where(largest > 0, squares, 1))
+    return largest * xp.sqrt(xp.where(squares == 0, 1, squares))

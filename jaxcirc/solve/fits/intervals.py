@@ -15,8 +15,8 @@ from jaxcirc.solve.fits.tables import Labels, Table, Tabulated, to_its_error
 class Intervals(Tabulated):
     """Confidence intervals. Each field but `level` is shaped like the fit's `x`.
 
-    An end is infinite if the interval is open, and NaN if it is unknown. It is `at_bound` if a bound
-    or an inequality has set it, and not the data alone.
+    An end is infinite if the interval is open, and NaN if it is unknown. It is `at_bound` if a
+    bound or an inequality has set it, and not the data alone.
     """
 
     lower: Any
@@ -45,5 +45,5 @@ class Intervals(Tabulated):
 
 def _note(side: str, end: float, at_bound: bool) -> str:
     if np.isfinite(end):
-        return f"{side} end set by a bound" * at_bound
+        return f"{side} end meets a bound" * at_bound
     return f"{side} end {'unknown' if np.isnan(end) else 'open'}"

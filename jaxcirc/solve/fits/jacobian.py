@@ -46,7 +46,7 @@ def jacobian_cost(dim: int, rungs: int) -> int:
 
 
 def linearize(
-    objective: Objective, region: Region, unit: Any, x: Array, rungs: int, mends: bool
+    objective: Objective, region: Region, unit: Any, x: Array, rungs: int, mends: int
 ) -> tuple[Any, Linearized, Array]:
     """Return the user's residuals, the fit, and whether JAX's derivatives needed mending."""
 
@@ -163,6 +163,7 @@ def _next_rung(old: _Ladder, changes: Any, moved: Any, xp: Any) -> _Ladder:
     doubt = xp.where(size == 0, ROUGH, xp.maximum(largest(slopes - old.last) / size, bend**2 / 8))
     # Nor can a step be trusted that some of the model has rounded away.
     is_lost = ((slopes == 0) & (xp.abs(old.best) > largest(old.best) / 100)).any(-1, keepdims=True)
-    is_better = (doubt < old.doubt) & ~(is_lost & (old.doubt < ROUGH))
+    is_known = xp.isfinite(slopes - old.last).all(-1, keepdims=True)  # XLA's max may drop a NaN
+    is_better = is_known & (doubt < old.doubt) & ~(is_lost & (old.doubt < ROUGH))
     best, doubt = xp.where(is_better, old.last, old.best), xp.where(is_better, doubt, old.doubt)
     return _Ladder(slopes, best, doubt)

@@ -131,7 +131,7 @@ def least_squares(
             task = make_task(algorithm, problem, budget - reserved - seen.cost, x0=x0, **stops)
             task = _in_unit(task, seen.loss.unit)
         if seen.cost and bands:
-            limits = banded_limits(exact_limits(task, problem), seen.constraints, dtype)
+            limits = banded_limits(exact_limits(task, problem), seen.constraint_sizes, dtype)
             task = task.replace(limits=limits)
     search = Search(task, region_of(task, problem), layout_of(box_of(problem)), absolute_sigma)
     labels = labels_of(search.layout, bounds)

@@ -1,5 +1,6 @@
 """Profile-likelihood intervals: both sides of all parameters, walked as one batch."""
 
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -56,12 +57,12 @@ def profile_ends(search: Search, x: Any, rise: Any, penalty: Penalty) -> tuple[A
     runs = x, rise.astype(dtype), penalty
     shared = task.lower[0], task.upper[0], task.coordinates, search.region
     if task.traits.host:
-        each = [jax.tree.map(lambda own, i=i: own[i], runs) for i in range(len(x))]
-        found = [_on_host(task.objective, _Ground(*own, *shared)) for own in each]
+        each = (jax.tree.map(operator.itemgetter(run), runs) for run in range(len(x)))
+        found = [_on_host(task.objective, _Ground._make((*own, *shared))) for own in each]
         return jax.tree.map(lambda *own: np.stack(own), *found)
     with using_dtype(dtype):
         ends, limited = _in_jax(*without_derivatives((task.objective, runs, shared)))
-    if is_traced(ends):
+    if is_traced((ends, x)):
         return ends + _no_derivative(x)[:, None], limited
     return np.array(ends), np.array(limited)
 

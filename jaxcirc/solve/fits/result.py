@@ -139,6 +139,6 @@ class FitResult(Tabulated, Result):
 
 
 def with_search(fit: T, search: Search | None) -> T:
-    """Keep the search beside the fields. As one of them, `vmap` would copy its data for each fit."""
+    """Keep the search beside the fields. Among them, `vmap` would copy its data for each fit."""
     vars(fit)["_search"] = search
     return fit

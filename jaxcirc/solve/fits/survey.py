@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxcirc.engine.task import Task
 from jaxcirc.model.constraints import EQUALITY_TOLERANCE, Limits
 from jaxcirc.model.host_objective import passing_stop_iteration
-from jaxcirc.model.magnitudes import power_of_two
+from jaxcirc.model.magnitudes import power_of_two, units_for
 from jaxcirc.model.objective import Objective
 from jaxcirc.model.residuals import Loss, Residuals, spread_mask
 from jaxcirc.runtime.programs import tuned_jit
@@ -26,7 +26,7 @@ _FLOAT32_SIZES = 2.0**-10, 2.0**30
 class Survey(NamedTuple):
     cost: int
     loss: Loss
-    constraints: Any = None  # their values at the probes
+    constraint_sizes: Any = None  # in the loss's units
     gaps: Any = None  # what was masked at all of them
 
 
@@ -45,13 +45,19 @@ def survey(task: Task, loss: Loss, for_constraints: bool) -> Survey:
         found += task.objective.evaluations(points[1:].astype(float), None)
         residuals = [own.residuals for own in found if own.residuals]
         loss, gaps = _with_gaps(loss, residuals)
-        sizes = np.array([np.fmax.reduce(np.abs(own.flat)) for own in residuals] or [np.nan])
+        sizes: Any = np.array([np.fmax.reduce(np.abs(own.flat)) for own in residuals] or [np.nan])
         constraints = np.array([own.constraints for own in found])
     else:
         sizes, constraints = _measured(*without_derivatives((task.objective, points)))
     if needs_unit and (unit := _unit(sizes)) is not None:
         loss = loss.replace(unit=unit)
-    return Survey(len(points), loss, constraints, gaps)
+    if task.limits is None:
+        return Survey(len(points), loss, None, gaps)
+    xp = jnp if is_traced(constraints) else np
+    sizes = xp.median(xp.where(xp.isfinite(constraints), xp.abs(constraints), 0), axis=0)
+    if needs_unit and (units := units_for(xp.asarray(sizes, np.float32))) is not None:
+        loss, sizes = loss.replace(constraint_units=units), sizes / units
+    return Survey(len(points), loss, sizes, gaps)
 
 
 def _probes(task: Task) -> Any:
@@ -95,11 +101,10 @@ def _unit(sizes: Any) -> Any:
     return unit if xp is jnp or unit != 1 else None
 
 
-def banded_limits(exact: Limits, values: Any, dtype: Any) -> Limits:
-    """Give each equality the usual tolerance, unless that is out of scale with its `values`."""
-    xp, eps = jnp if is_traced((exact, values)) else np, float(np.finfo(dtype).eps)
+def banded_limits(exact: Limits, sizes: Any, dtype: Any) -> Limits:
+    """Give each equality the usual tolerance, unless that is out of scale with its values' size."""
+    xp, eps = jnp if is_traced((exact, sizes)) else np, float(np.finfo(dtype).eps)
     is_equality = exact.lower == exact.upper
-    sizes = xp.median(xp.where(xp.isfinite(values), xp.abs(values), 0), axis=0)
     sizes = without_derivatives(sizes + xp.where(is_equality, xp.abs(exact.upper), 0))
     usual = EQUALITY_TOLERANCE
     tolerance = xp.clip(usual, 32 * eps * sizes, min(eps**0.4, usual) * sizes)

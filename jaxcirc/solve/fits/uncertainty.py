@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxcirc.model.residuals import Loss
 from jaxcirc.operators.positive_definite import invert_positive
-from jaxcirc.runtime.linalg import cholesky, dot, singular_directions
+from jaxcirc.runtime.linalg import dot, singular_directions
 from jaxcirc.solve.fits.jacobian import ROUGH, Linearized
 from jaxcirc.solve.region import Region
 
@@ -29,7 +29,7 @@ class Uncertainty(NamedTuple):
     factor: Array  # F with F Fᵀ = covariance, and rows of 0 for what is held
     at_bound: Array
     identifiable: Array
-    count: Array  # of the residuals that are no gaps
+    data: Array  # how many residuals are no gaps
     missing: Array  # how many of those are NaN
     rank: Array
     rise: Array  # of the sum of squares, for a χ² that is larger by 1
@@ -38,6 +38,7 @@ class Uncertainty(NamedTuple):
     is_rough: Array  # no step of differences gave a derivative
     is_short: Array  # of the bottom of its well
     penalty: Penalty
+    excess: Array  # of each constraint
 
 
 def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) -> Uncertainty:
@@ -48,8 +49,12 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
     jacobian = jnp.where(jnp.isfinite(jacobian).all(axis=0), jacobian, 0)
     lengths = _lengths(lax.stop_gradient(jacobian), axis=0)
     on_bound, on_limit = _resting(fit, region, jnp.sum(fit.values.residuals**2) / count, lengths)
-    free = ~(on_bound | region.is_integer) & (widths > 0)
-    scales = jnp.where(lengths > 0, 1 / lengths, 1)
+    scales, unit = jnp.where(lengths > 0, 1 / lengths, 1), 1 if loss.unit is None else loss.unit
+    pulls, stiffness = _influence(fit.values.residuals, loss.replace(scale=loss.scale / unit))
+    # A bound that the data do not press on holds nothing, as at the end of a flat valley.
+    slight = jnp.sum(pulls**2) * jnp.maximum(1e-6 / count, 9 * eps)
+    is_pressed = on_bound & ((dot(pulls, jacobian) * scales) ** 2 > slight)
+    free = ~(is_pressed | region.is_integer) & (widths > 0)
     jacobian = jnp.where(free, jacobian * scales, 0)
     normals = _by_largest(_by_largest(fit.slopes.constraints.T) * scales)
     active = jnp.where((on_limit | region.is_equality)[:, None] & free, normals, 0)
@@ -63,10 +68,11 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
     whitened = dot(jacobian, basis)
     inverse, _ = invert_positive(dot(whitened.T, whitened) + jnp.diag(~is_used))
     basis, rank = basis * scales[:, None], is_used.sum().astype(x.dtype)
-    unit = 1 if loss.unit is None else loss.unit
-    pulls, variance, stiffness = _noise(fit, loss.replace(scale=loss.scale / unit), count, rank)
+    variance, stiffness = _variance(pulls, stiffness, fit.counted, rank)
     noise = jnp.where(doubt > ROUGH, jnp.nan, jnp.where(absolute, 1 / unit, _root(variance)))
-    factor = dot(basis, cholesky(inverse)) * noise
+    # The square root of a matrix so near the identity, by the first terms of its series.
+    small = inverse - jnp.eye(len(x))
+    factor = (basis + dot(basis, small / 2 - dot(small, small) / 8)) * noise
     errors, factor = _lengths(factor, axis=1) * sizes, factor * sizes[:, None]
 
     at_bound = on_bound | (on_limit[:, None] & (normals != 0) & free).any(axis=0)
@@ -81,7 +87,7 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
         factor=factor,
         at_bound=at_bound,
         identifiable=~is_open,
-        count=count,
+        data=count,
         missing=jnp.isnan(fit.values.residuals).sum(),
         rank=rank,
         rise=jnp.where(absolute, 1 / unit / unit, variance * stiffness),
@@ -90,6 +96,7 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
         is_rough=doubt > ROUGH,
         is_short=is_far & (jnp.sum(downhill**2) > (noise * stiffness) ** 2),
         penalty=_penalty(fit, region, scales, noise),
+        excess=lax.stop_gradient(jnp.maximum(-_slack(fit, region), 0)),
     )
 
 
@@ -156,15 +163,18 @@ def _inverse_root(matrix: Array, least: Array) -> tuple[Array, Array]:
     return jnp.where(kept, directions / values, 0), jnp.where(kept, 0, directions)
 
 
-def _noise(fit: Linearized, loss: Loss, count: Array, rank: Array) -> tuple[Array, Array, Array]:
-    """Return the loss's slopes, the variance, and the loss's mean curvature.
-
-    The variance is Huber's (Robust Statistics, 1981, section 7.6). For squares it is Σr² / (m − p).
-    """
+def _influence(residuals: Array, loss: Loss) -> tuple[Array, Array]:
+    """The first and second derivatives of half the loss."""
     influence = jax.grad(lambda own: jnp.sum(loss.soften(own, jnp) ** 2) / 2)
-    residuals = fit.values.residuals
-    pulls, stiffness = jax.jvp(influence, (residuals,), (jnp.ones_like(residuals),))
-    mean = stiffness.mean(where=fit.counted)
-    correction = 1 + rank / count * stiffness.var(where=fit.counted) / mean**2
+    return jax.jvp(influence, (residuals,), (jnp.ones_like(residuals),))
+
+
+def _variance(pulls: Array, stiffness: Array, counted: Array, rank: Array) -> tuple[Array, Array]:
+    """Huber's estimate (Robust Statistics, 1981, section 7.6), and the mean stiffness.
+
+    For squares it is Σr² / (m − p).
+    """
+    count, mean = counted.sum(), stiffness.mean(where=counted)
+    correction = 1 + rank / count * stiffness.var(where=counted) / mean**2
     variance = jnp.sum(pulls**2) / jnp.maximum(count - rank, 1) * (correction / mean) ** 2
-    return pulls, jnp.where((count > rank) & (mean > 0), variance, jnp.nan), mean
+    return jnp.where((count > rank) & (mean > 0), variance, jnp.nan), mean
