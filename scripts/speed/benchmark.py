@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from statistics import median
 from typing import Any
 
+import numpy as np
 from processes import Contender, Turn, jaxcirc, whole_contender, whole_sweep
 
 _COMPILED = {  # the work: ours, theirs, and the target
@@ -198,6 +199,26 @@ def fits(turns: int) -> Iterator[bool]:
     yield median(ratios) >= 30 and right[0] >= right[1]
 
 
+def profiles(turns: int) -> Iterator[bool]:
+    """The intervals of five parameters beside lmfit's `conf_interval`, with each fit done."""
+    _header("Model", "ms", "Ratio (range)", "Target", "Ends differ by", "Compiling, s")
+    peer = Contender("profiles lmfit")
+    for name, solver in {"In JAX": "jax", "In NumPy": "host"}.items():
+        ours = Contender(f"profiles {solver}")
+        first, *pairs = ([ours.turn(), peer.turn()] for _ in range(3 * turns + 1))
+        ratios = [theirs.seconds / own.seconds for own, theirs in pairs]
+        ends, expected = (np.array(turn.evaluations) for turn in first)
+        gap = np.abs((ends - expected) / np.diff(expected)).max()
+        times = [median(turn.seconds for turn in side) for side in zip(*pairs, strict=True)]
+        shown = " / ".join(f"{1000 * own:.3g}" for own in times)
+        _row(
+            name, shown, _spread(ratios), 1, f"{gap:.0e}", f"{first[0].seconds - times[0]:.0f} / 0"
+        )
+        ours.close()
+        yield median(ratios) >= 1 and gap < 1e-3
+    peer.close()
+
+
 def scaling(turns: int) -> Iterator[bool]:
     """Compiled sweeps, since starting Python would flatter the larger ones."""
     _header("Sweep", "Seconds", "Times the first (range)", "Peak GB", "Limit, GB")
@@ -255,8 +276,8 @@ def algorithms(turns: int) -> None:
 
 def main() -> None:
     of_compiled = ["compiled", "overhead", "beside-de"]
-    known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "scaling", "dimensions"]
-    known.append("algorithms")
+    known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "profiles", "scaling"]
+    known += ["dimensions", "algorithms"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {known}; by default all")
     parser.add_argument("--turns", type=int, default=3, help="short comparisons take more")
@@ -278,6 +299,8 @@ def main() -> None:
         met += start_up(arguments.turns)
     if "fits" in parts:
         met += fits(arguments.turns)
+    if "profiles" in parts:
+        met += profiles(arguments.turns)
     if "scaling" in parts:
         met += scaling(arguments.turns)
     if "dimensions" in parts:

@@ -269,6 +269,29 @@ def many_fits(solver: str, count: str) -> Run:
     return lambda: int(np.sum(fit_each(data).fun <= good))
 
 
+def profiles(solver: str) -> Run:
+    """A run returns the 95% intervals of two decays and a constant, from a finished fit."""
+    t, truth = np.linspace(0, 10, 200), {"a": 3, "fast": 2, "b": 2, "slow": 0.4, "floor": 0.5}
+
+    def model(t: Any, a: Any, fast: Any, b: Any, slow: Any, floor: Any) -> Any:
+        xp = _jax().numpy if solver == "jax" else np
+        return a * xp.exp(-fast * t) + b * xp.exp(-slow * t) + floor
+
+    y = np.asarray(model(t, **truth)) + np.random.default_rng(0).normal(0, 0.03, len(t))
+    if solver == "lmfit":
+        import lmfit
+
+        peer = lmfit.Model(model).fit(y, t=t, **truth)
+        return lambda: [
+            [own[0][1], own[2][1]] for own in peer.conf_interval(sigmas=[0.95]).values()
+        ]
+    import jaxcirc as jc
+
+    bounds = [(0, 20), (1, 10), (0, 20), (0, 1), (-5, 5)]
+    fit = jc.curve_fit(model, t, y, bounds, budget=5_000, host=solver == "host")
+    return lambda: np.column_stack([(found := fit.intervals()).lower, found.upper]).tolist()
+
+
 if __name__ == "__main__":
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # minionpy prints

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcirc.algorithms.default.auto import Auto
@@ -20,6 +21,7 @@ from jaxcirc.model.objective import is_differentiable
 from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, settled, with_options
 from jaxcirc.model.residuals import checked_loss
 from jaxcirc.model.starts import flat_starts
+from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.precision import default_dtype, using_dtype
 from jaxcirc.runtime.tracing import is_traced
 from jaxcirc.solve.fits.completion import fit_result
@@ -27,7 +29,7 @@ from jaxcirc.solve.fits.jacobian import jacobian_cost, rungs_for
 from jaxcirc.solve.fits.mistakes import check_two_pairs
 from jaxcirc.solve.fits.profiles import Search
 from jaxcirc.solve.fits.result import FitResult, with_search
-from jaxcirc.solve.fits.survey import banded_limits, survey
+from jaxcirc.solve.fits.survey import Survey, banded_limits, survey
 from jaxcirc.solve.fits.tables import labels_of
 from jaxcirc.solve.precision import in_its_precision
 from jaxcirc.solve.region import exact_limits, region_of
@@ -87,7 +89,6 @@ def least_squares(
     """
     if isinstance(residuals, Problem) or not callable(residuals):
         raise TypeError(f"residuals must be a function, got {short_repr(residuals)}")
-    checked = checked_loss(loss, f_scale, mask)
     if truth_value("absolute_sigma", absolute_sigma) and loss != "linear":
         raise ValueError(
             f"absolute_sigma=True cannot go with loss={loss!r}, whose errors come from the scatter "
@@ -96,7 +97,7 @@ def least_squares(
     check_two_pairs(bounds)
     problem = with_options(
         Problem(residuals, as_box(bounds, x0), args=args),
-        loss=checked,
+        loss=checked_loss(loss, f_scale, mask),
         constraints=constraints,
         equality_tolerance=equality_tolerance,
         integrality=integrality,
@@ -108,45 +109,67 @@ def least_squares(
     x0 = flat_starts(box_of(problem), x0)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     problem, dtype = in_its_precision(problem, dtype, (words, x0, target, mask))
-    options, callers_dtype = options_of(problem), default_dtype()
+    options = options_of(problem)
     with using_dtype(dtype):
         exact = not options.host and is_differentiable(
             objective_of(problem, dtype), np.zeros(dim, dtype), None, forward=True
         )
-        rungs = rungs_for(budget, dim, exact)
-        if budget <= (reserved := jacobian_cost(dim, rungs)):
-            raise ValueError(
-                f"budget is {budget}, but the standard errors alone take {reserved} evaluations; "
-                "raise it"
-            )
-        algorithm = Auto() if options.constraints or dim > MOST_PARAMETERS else fitting(budget)
-        stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
-        task = make_task(algorithm, problem, budget - reserved, x0=x0, **stops)
-        bands = equality_tolerance is None and any(map(_may_be_equality, options.constraints))
-        with using_dtype(callers_dtype if options.host else dtype):
-            seen = survey(task, checked, bands)
-        if seen.loss is not checked:
-            problem = settled(with_options(problem, loss=seen.loss), dtype)
-        if seen.cost:
-            task = make_task(algorithm, problem, budget - reserved - seen.cost, x0=x0, **stops)
-            task = _in_unit(task, seen.loss.unit)
-        if seen.cost and bands:
-            limits = banded_limits(exact_limits(task, problem), seen.constraint_sizes, dtype)
-            task = task.replace(limits=limits)
+    rungs = rungs_for(budget, dim, exact)
+    if budget <= (reserved := jacobian_cost(dim, rungs)):
+        raise ValueError(
+            f"budget is {budget}, but the standard errors alone take {reserved} evaluations; "
+            "raise it"
+        )
+    algorithm = Auto() if options.constraints or dim > MOST_PARAMETERS else fitting(budget)
+    stops = {"x0": x0, "target": target, "patience": patience, "min_gain": min_gain}
+    given = algorithm, budget - reserved, stops, equality_tolerance is None
+    problem, task, seen = _surveyed(problem, dtype, *given)
     search = Search(task, region_of(task, problem), layout_of(box_of(problem)), absolute_sigma)
     labels = labels_of(search.layout, bounds)
     complete = functools.partial(fit_result, search, seen, rungs, labels)
     return with_search(solve(problem, task, words, callback, progress, seconds, complete), search)
 
 
+def _surveyed(
+    problem: Problem, dtype: Any, algorithm: Algorithm, budget: int, stops: Any, chooses_bands: bool
+) -> tuple[Problem, Task, Survey]:
+    """Make the task, and make it again with what a survey of it shows."""
+
+    def task_of(problem: Problem, budget: int) -> Task:
+        with using_dtype(dtype), np.errstate(over="ignore"):  # a target may need its unit first
+            return make_task(algorithm, problem, budget, **stops)
+
+    task, options = task_of(problem, budget), options_of(problem)
+    assert options.loss is not None
+    chooses_bands &= any(map(_may_be_equality, options.constraints))
+    with using_dtype(default_dtype() if options.host else dtype):
+        seen = survey(task, options.loss, chooses_bands)
+    if not seen.cost:
+        return problem, task, seen
+    with using_dtype(dtype):
+        if seen.loss is not options.loss:
+            problem = settled(with_options(problem, loss=seen.loss), dtype)
+        task = task_of(problem, budget - seen.cost)
+        task = _in_unit(task, seen.loss.unit, stops["target"], stops["min_gain"])
+        if chooses_bands:
+            limits = banded_limits(exact_limits(task, problem), seen.constraint_sizes, dtype)
+            task = task.replace(limits=limits)
+    return problem, task, seen
+
+
 def _may_be_equality(constraint: Constraint) -> bool:
     return is_traced(constraint[:2]) or bool(np.any(constraint.lower == constraint.upper))
 
 
-def _in_unit(task: Task, unit: Any) -> Task:
-    """Restate the stops, which are sums of squares."""
+def _in_unit(task: Task, unit: Any, target: Any, min_gain: float) -> Task:
+    """Restate the stops, which are sums of squares, from the numbers as they were given."""
     if unit is None:
         return task
-    stops = task.patience
-    stops = stops and stops._replace(min_gain=stops.min_gain / unit / unit)
-    return task.replace(target=task.target / unit / unit, patience=stops)
+    unit = unit if is_traced(unit) else float(unit)
+
+    def restated(value: Any) -> Any:
+        value = value / unit / unit
+        return (jnp if is_traced(value) else np).asarray(value, task.lower.dtype)
+
+    patience = task.patience and task.patience._replace(min_gain=restated(min_gain))
+    return task.replace(target=restated(np.nan if target is None else target), patience=patience)
