@@ -7,8 +7,10 @@ import os
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -19,6 +21,7 @@ from jaxcirc.cli.listing import list_command
 from jaxcirc.cli.reports import export_command, plot_command, report_command, table_command
 from jaxcirc.cli.run import run_command
 from jaxcirc.cli.studies import audit_command, reproduce_command
+from jaxcirc.common import USERS_MODULE
 
 _ON_SWEEPS = [run_command, report_command, table_command, plot_command, export_command]
 _COMMANDS = [*_ON_SWEEPS, audit_command, reproduce_command, list_command, check_command]
@@ -46,10 +49,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _print_error(error.format_message())
         sys.exit(2)
     except (ValueError, TypeError, OSError) as error:
-        _print_error(str(error))
+        _print_error(f"{_place_of(error)}{error}")
         sys.exit(2)
     except click.Abort as abort:
         _exit_interrupted(abort.__cause__)
+
+
+def _place_of(error: BaseException | None) -> str:
+    """The last line of a user's file that led to an error, unless its message names the file."""
+    message = str(error)
+    while error is not None:
+        for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+            if frame.f_globals.get("__name__", "").startswith(USERS_MODULE):
+                path, name = Path(frame.f_code.co_filename), frame.f_code.co_qualname
+                place = f"{path}, line {line}, in {name}: {type(error).__name__}: "
+                return "" if f"{path}, line" in message else place
+        error = error.__cause__
+    return ""
 
 
 class _Terminated(KeyboardInterrupt):

@@ -1,24 +1,71 @@
-"""What an algorithm computes now. A user's may read globals, files and arrays that change."""
+"""What an algorithm computes now, and the mistakes that this shows.
 
+A user's may read globals, files and arrays that change.
+"""
+
+import warnings
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcirc.engine import fused_loop
+from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task
 from jaxcirc.model.objective import Objective, Terms
 from jaxcirc.model.residuals import Residuals
 from jaxcirc.runtime import devices
-from jaxcirc.runtime.hoisting import digest_of, trace_afresh
+from jaxcirc.runtime.hoisting import Code, digest_of, trace_afresh
 from jaxcirc.runtime.identity import identify
+from jaxcirc.runtime.jaxprs import has_fixed_key
 from jaxcirc.runtime.precision import using_dtype
 from jaxcirc.runtime.tracing import is_traced
+
+_MOST_NAN = 0.01  # of the points; a population that has converged gives 0 / 0 now and then
+_sound: set[Any] = set()  # the digests of code that a second trace has confirmed
 
 
 def code_of(task: Task) -> Any:
     """Make the value of `Traits.code`. It is equal for algorithms that can share a program."""
-    return identify(jax.tree.structure(task.algorithm)) or digests_of(task)
+    if known := identify(jax.tree.structure(task.algorithm)):
+        return known
+    code, data = _one_generation(task)
+    if is_traced(data):
+        return object()
+    if (found := _digests(code, data)) not in _sound:
+        if has_fixed_key(code.jaxpr, jax.tree.leaves(data)):
+            _warn(task, "makes its random numbers from a fixed key, so they")
+        elif _digests(*_one_generation(task)) != found:
+            _warn(task, "reads random numbers from outside JAX, as from np.random. They")
+        else:
+            _sound.add(found)
+    return found
+
+
+def _warn(task: Task, fault: str) -> None:
+    warnings.warn(
+        f"{task.algorithm.name} {fault} are the same for all seeds, and may be in all generations. "
+        "Draw from the argument random, as in random.normal(x.shape)",
+        stacklevel=1,
+    )
+
+
+def check_points(task: Task, state: State) -> None:
+    """Warn if finished runs have spent more than a little on points that held NaN."""
+    if state.nan_points is None:
+        return
+    share = np.sum(state.nan_points, dtype=float) / max(np.sum(state.nfev, dtype=float), 1)
+    if share > _MOST_NAN:
+        warnings.warn(
+            f"{share:.0%} of the points that {task.algorithm.name} proposed held NaN, and got the "
+            "best point's coordinates in its place. Look for 0 / 0, or for a root, power or "
+            "logarithm of a negative number",
+            stacklevel=1,
+        )
+
+
+def is_users(code: Any) -> bool:
+    return not isinstance(code, str)
 
 
 def holds_tracers(code: Any) -> bool:
@@ -28,15 +75,21 @@ def holds_tracers(code: Any) -> bool:
 
 def digests_of(task: Task) -> Any:
     """Trace a generation, and make digests of its equations and of the data that they read."""
+    return _digests(*_one_generation(task))
 
+
+def _digests(code: Code, data: Any) -> Any:
+    return object() if is_traced(data) else (digest_of(code), digest_of(jax.tree.leaves(data)))
+
+
+def _one_generation(task: Task) -> tuple[Code, Any]:
     def one_generation(task: Task, keys: Any) -> Any:
         task = task.replace(objective=Objective(_stand_in, task.limits))
         return jax.tree.leaves(fused_loop.generation(task, fused_loop.start(task, keys), keys))
 
     with devices.planning_for("cpu"), using_dtype(task.lower.dtype):
         keys = np.zeros((2, 2), np.uint32)
-        code, data, _ = trace_afresh(one_generation, task.replace(objective=None), keys)
-        return object() if is_traced(data) else (digest_of(code), digest_of(jax.tree.leaves(data)))
+        return trace_afresh(one_generation, task.replace(objective=None), keys)[:2]
 
 
 def _stand_in(x: Any, limits: Any, *noise: Any) -> Terms:

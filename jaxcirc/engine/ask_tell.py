@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from jaxcirc.engine import stages
 from jaxcirc.engine.derivatives import Outputs, Wants, wants
+from jaxcirc.engine.first_population import first_phase
 from jaxcirc.engine.rounds import Round, open_round
 from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task
@@ -74,7 +75,7 @@ class Layout:
 
 
 def _phases(task: Task) -> list[Phase]:
-    return [stages.first_phase(task), *task.algorithm.phases()]
+    return [first_phase(task), *task.algorithm.phases()]
 
 
 def layout_of(task: Task, keys: Any) -> Layout:

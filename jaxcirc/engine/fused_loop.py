@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxcirc.engine import narrowing, stages
 from jaxcirc.engine.evaluation import evaluate
+from jaxcirc.engine.first_population import first_phase
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.rounds import open_round
 from jaxcirc.engine.state import State, StateLeaves
@@ -31,7 +32,7 @@ T = TypeVar("T")
 def start(task: Task, keys: Array) -> State:
     """Draw and evaluate the first population of each run."""
     state, first = stages.propose_first(task, keys)
-    return stages.accept_first(task, state, first, evaluate(stages.first_phase(task), task, first))
+    return stages.accept_first(task, state, first, evaluate(first_phase(task), task, first))
 
 
 def generation(task: Task, state: State, keys: Array) -> State:

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxcirc.common.text import format_bytes
 from jaxcirc.engine import narrowing, sharing
-from jaxcirc.engine.algorithm_code import code_of
+from jaxcirc.engine.algorithm_code import code_of, is_users
 from jaxcirc.engine.chunks import Chunks, equal_chunks
 from jaxcirc.engine.evaluation import in_blocks_of_its_queue
 from jaxcirc.engine.footprint import footprint, measured_bytes
@@ -101,7 +101,9 @@ class _Family:
         generations = int(task.budget) // self._members
         if not (machine.is_cpu or is_watched) and generations >= _STRIDE * _LEAST_STRIDES:
             task = task.with_traits(stride=_STRIDE)
-        same = {"algorithm": task.algorithm, "traits": task.traits._replace(code=code_of(task))}
+        code = code_of(task)
+        traits = task.traits._replace(code=code, counts_nan=is_users(code))
+        same = {"algorithm": task.algorithm, "traits": traits}
         self._tasks = {index: cell.task.replace(**same) for index, cell in cells.items()}
 
     def batches(self) -> Iterator[Batch]:

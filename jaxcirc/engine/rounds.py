@@ -4,7 +4,7 @@ A round is opened with a proposal and closed with its values, wherever those com
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,6 +42,7 @@ class Round(NamedTuple):
     counted: Array
     number: Array  # of each row's evaluation within the round, from 1
     active: Array  # which runs take part; in merged rounds, in how many
+    nan_points: Array | None = None  # how many of each run's were proposed with a NaN
 
 
 def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context:
@@ -87,12 +88,24 @@ def pinned(task: Task, pending: Round) -> Round:
 def propose_round(
     phase: Phase, task: Task, state: State, keys: Array, active: Array, repetition: Array | int
 ) -> Round:
-    def one_run(swarm: Swarm, context: Context, words: Array) -> Proposal:
+    def one_run(swarm: Swarm, context: Context, words: Array) -> tuple[Proposal, Any]:
         random = Random(words, task.lower.dtype, task.traits.width and task.traits.width[:2])
-        return _check_and_clip(phase.propose(swarm, context, random), context)
+        before = jax.tree.leaves(swarm)
+        given = phase.propose(swarm, context, random)
+        if list(map(id, jax.tree.leaves(swarm))) != list(map(id, before)):
+            raise TypeError(
+                f"{task.algorithm.name} writes to swarm.memory in a move or in propose, where the "
+                "change is lost; return the new memory from greedy's learn=, or the new swarm "
+                "from accept or prepare"
+            )
+        proposal = _check_and_clip(given, context)
+        if not task.traits.counts_nan:
+            return proposal, None
+        has_nan = jnp.isnan(given.points).any(axis=1)
+        return proposal, jnp.sum(has_nan, dtype=jnp.int32, where=proposal.mask)
 
     words, context = stream(keys, state.rounds), context_of(task, state, repetition)
-    proposal = jax.vmap(one_run)(state.swarm, context, words)
+    proposal, nan_points = jax.vmap(one_run)(state.swarm, context, words)
     points, mask = fusion_barrier(proposal.points), proposal.mask
     proposal = proposal.replace(points=points, note=fusion_barrier(proposal.note))
     rows = jnp.arange(points.shape[1], dtype=jnp.uint32)
@@ -110,7 +123,8 @@ def propose_round(
     number = 1 + (place - 1) * GRADIENT_COST if uses_autodiff(phase, task) else place
     counted = asked & (number <= (task.budget - state.nfev)[:, None])
     noise = stream(words[:, None], rows) if task.traits.noisy else None
-    return Round(proposal, points, noise, counted, number, active)
+    nan_points = None if nan_points is None else nan_points * active
+    return Round(proposal, points, noise, counted, number, active, nan_points)
 
 
 def numbers_of(asked: Array, gapless: bool) -> Array:
@@ -186,6 +200,9 @@ def _record(
     if gain is not None and task.patience is not None:
         gain = tree_where(best < gain.value - task.patience.min_gain, Gain(best, nfev), gain)
         done |= nfev - gain.nfev >= task.patience.evaluations
+    if state.nan_points is not None and pending.nan_points is not None:
+        added = jnp.minimum(pending.nan_points, nfev - state.nfev)
+        state = state.replace(nan_points=state.nan_points + added)
     # Without a finite value, the best is still a point that was evaluated: the first.
     better = (lowest < state.unbiased_best) | (state.nfev == 0)
     return state.replace(

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxcirc.engine.derivatives import Outputs
 from jaxcirc.engine.findings import no_findings, with_findings
+from jaxcirc.engine.first_population import first_phase
 from jaxcirc.engine.history import empty_history
 from jaxcirc.engine.rounds import (
     Round,
@@ -29,48 +30,10 @@ from jaxcirc.model.objective import Terms
 from jaxcirc.operators.population import ranks
 from jaxcirc.operators.random import Random, stream
 from jaxcirc.operators.trees import tree_where
-from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
+from jaxcirc.protocol import Context, Phase, Proposal, Swarm
 from jaxcirc.protocol.greedy import only_moves_members
 from jaxcirc.protocol.groups import QUEUE_ROUNDS
-from jaxcirc.runtime.loops import fusion_barrier
 from jaxcirc.runtime.programs import program
-
-
-def first_phase(task: Task) -> Phase:
-    """Make the phase that draws the first population, and gives the swarm its shapes."""
-
-    def propose(_: Swarm, context: Context, random: Random) -> Proposal:
-        drawn = task.algorithm.first_population(context, random)
-        proposal = drawn if isinstance(drawn, Proposal) else Proposal(drawn)
-        points = fusion_barrier(proposal.points)  # so that all programs round them alike
-        if len(task.x0) > 1:
-            return _with_starts(proposal.replace(points=points), task.x0)
-        given = (jnp.arange(len(points)) == 0)[:, None] & ~jnp.isnan(task.x0)
-        return proposal.replace(points=jnp.where(given, task.x0, points))
-
-    def accept(_: Swarm, trial: Trial, context: Context) -> Swarm:
-        swarm = Swarm(trial.points, trial.values, trial.note)
-        swarm = _with_the_best(swarm) if len(task.x0) > 1 else swarm
-        return swarm.replace(memory=task.algorithm.first_memory(swarm, context))
-
-    return Phase(propose, accept)
-
-
-def _with_starts(drawn: Proposal, x0: Array) -> Proposal:
-    """Put several starts first, even if they outnumber the members."""
-    size = len(drawn.points)
-    members = jnp.broadcast_to(True if drawn.mask is None else drawn.mask, size)
-    points = jnp.concatenate([x0, drawn.points[len(x0) :]])
-    mask = jnp.concatenate([jnp.ones(len(x0), bool), members[len(x0) :]])
-    return Proposal(points, mask, (drawn.note, members))
-
-
-def _with_the_best(evaluated: Swarm) -> Swarm:
-    """Keep as many of the points as there are members."""
-    points, values, (note, members) = evaluated.population, evaluated.fitness, evaluated.memory
-    kept = ranks(values) < members.sum()
-    rows = jnp.argsort(~kept, stable=True)[: len(members)]
-    return Swarm(points[rows], jnp.where(kept[rows], values[rows], jnp.inf), note)
 
 
 def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
@@ -89,6 +52,7 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
         history=empty_history(runs, dtype, xp),
         constrained=task.limits is not None,
         last_gain=None if task.patience is None else Gain(worst, zero),
+        nan_points=zero if task.traits.counts_nan else None,
         **no_findings(task, runs, xp),
     )
 
@@ -162,7 +126,8 @@ def open_merged_rounds(phase: Phase, task: Task, state: State, keys: Array) -> R
     number = numbers_of(asked, proposal.gapless)
     counted = asked & ~state.done[:, None] & (number <= (task.budget - state.nfev)[:, None])
     rounds = each.active.sum(axis=1, dtype=jnp.uint32) * ~state.done
-    return pinned(task, Round(proposal, points, noise, counted, number, rounds))
+    nan_points = None if each.nan_points is None else each.nan_points.sum(1, dtype=jnp.int32)
+    return pinned(task, Round(proposal, points, noise, counted, number, rounds, nan_points))
 
 
 def accept_round(
@@ -201,4 +166,9 @@ def _cast_like(old: Array, new: Array) -> Array:
 
 
 def _with_swarm(state: State, swarm: Swarm) -> State:
+    if (new := jax.tree.structure(swarm)) != (old := jax.tree.structure(state.swarm)):
+        raise ValueError(
+            f"the swarm must keep its structure, but {old} became {new}; return the memory from "
+            "learn, and the swarm from accept and prepare"
+        )
     return state.replace(swarm=jax.tree.map(_cast_like, state.swarm, swarm))

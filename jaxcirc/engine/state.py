@@ -40,6 +40,7 @@ class State(Pytree):
     last_gain: Gain | None = None  # of a run with patience
     minima: Scored | None = None  # `findings.py` fills these two
     estimate: Scored | None = None
+    nan_points: Array | None = None  # how many a user's algorithm has proposed
 
     @property
     def best_f(self) -> Array:

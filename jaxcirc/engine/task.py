@@ -52,6 +52,7 @@ class Traits(NamedTuple):
     by_differences: bool  # where gradients come from
     constraints: int = 0  # how many are known one by one
     code: Any = None  # from `algorithm_code.code_of`
+    counts_nan: bool = False  # among the proposed points
     duplicated: bool = False  # a lone run fills the batch with its copies
     widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop

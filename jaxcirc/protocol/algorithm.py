@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from jax import Array
 
+from jaxcirc.common.checks import one_of
 from jaxcirc.operators.random import Random
 from jaxcirc.protocol.parameters import Configurable, parameter
 from jaxcirc.protocol.phase import Context, Phase, Swarm
@@ -28,8 +29,15 @@ class Algorithm(Configurable, abc.ABC):
     revision: ClassVar[int] = 1  # rises when a release changes what a built-in name runs
     # Whether tests show the same bits with and without the objective in its program.
     compiles_apart: ClassVar[bool] = False
+    # Of a first population with another size than `pop_size`, the "best" or "all" become members.
+    first_members: ClassVar[str | None] = None
 
     pop_size: int = parameter(default=20, at_least=1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.first_members is not None:
+            one_of("first_members", self.first_members, ["best", "all"])
 
     def fitted(self, dim: int, budget: int) -> "Algorithm":
         """Choose the algorithm that runs in this one's place on a problem of this size."""

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+import inspect
 import itertools
 import operator
 from typing import Any, ClassVar, dataclass_transform
@@ -103,6 +104,7 @@ class Configurable:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
+        _annotate_new_defaults(cls)
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
         @functools.cache  # a class that is sent to a Dask worker gets its fields after it is made
@@ -126,6 +128,20 @@ class Configurable:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             vars(self)[field.name] = _check_field(field, getattr(self, field.name))
+
+
+def _annotate_new_defaults(cls: type) -> None:
+    """Let `pop_size = 50` change the default, which a dataclass ignores without an annotation."""
+    annotations = inspect.get_annotations(cls)
+    for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        if field.name in vars(cls) and field.name not in annotations:
+            value = vars(cls)[field.name]
+            if hasattr(value, "__get__") and not callable(field.default):  # a property or a method
+                continue
+            if not isinstance(value, dataclasses.Field):
+                setattr(cls, field.name, dataclasses.field(default=value, metadata=field.metadata))
+            annotations[field.name] = field.type
+            cls.__annotations__ = annotations
 
 
 def _is_part(field: dataclasses.Field[Any]) -> bool:

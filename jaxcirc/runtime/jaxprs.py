@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import jax
+import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, Var
 
 from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.versions import jaxprs_in_params
 
+_RAW_KEY = (2,), np.uint32
 _PRODUCT_WORKSPACE = 4 * 2**20  # that XLA gives cuBLAS on a T4
 
 
@@ -18,6 +21,28 @@ def all_equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
         yield equation
         for inner in jaxprs_in_params(equation.params):
             yield from all_equations(inner)
+
+
+def has_fixed_key(jaxpr: Jaxpr, data: list[Any]) -> bool:
+    """Whether it makes a random key from a constant, or draws with a key among its data."""
+    is_key = (
+        jax.dtypes.issubdtype(own.dtype, jax.dtypes.prng_key) or (own.shape, own.dtype) == _RAW_KEY
+        for own in data
+    )
+    draws = any(own.primitive.name == "random_bits" for own in all_equations(jaxpr))
+    return draws and (any(is_key) or _seeds_a_constant(jaxpr))
+
+
+def _seeds_a_constant(jaxpr: Jaxpr) -> bool:
+    varying = {*jaxpr.invars, *jaxpr.constvars}
+    for equation in jaxpr.eqns:
+        if any(isinstance(atom, Var) and atom in varying for atom in equation.invars):
+            varying.update(equation.outvars)
+        elif equation.primitive.name == "random_seed":
+            return True
+        if any(map(_seeds_a_constant, jaxprs_in_params(equation.params))):
+            return True
+    return False
 
 
 def array_bytes(array: Any) -> int:

@@ -12,7 +12,7 @@ from jax import lax
 
 from jaxcirc.common.text import format_bytes
 from jaxcirc.engine import fused_loop, planner, threads
-from jaxcirc.engine.algorithm_code import code_of
+from jaxcirc.engine.algorithm_code import check_points, code_of
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.stages import first_state
@@ -164,8 +164,8 @@ class _Runs:
         """Run to the end, and say what stopped the runs that are not done."""
         with Progress(self._batches, progress, self._where) as bar:
             given: Any = self._threads, {}, self._watch, self._pace, self._keep
-            for _ in threads.run_all(self._batches, bar, *given):
-                pass
+            for _, state, _ in threads.run_all(self._batches, bar, *given):
+                check_points(self._task, state)
         return self._ending
 
     def _watch(self, index: int, state: State) -> bool:
@@ -180,7 +180,7 @@ class _Runs:
 
     def _keep(self, index: int, state: State) -> None:
         if np.asarray(state.nfev).any():  # a Result needs no swarm, which is the largest part
-            self._latest[index] = state.replace(swarm=None, rank=None)
+            self._latest[index] = state.replace(swarm=None, rank=None, nan_points=None)
 
     def state(self) -> State:
         """The runs as they were last seen. Those that have not begun have no value."""

@@ -17,6 +17,13 @@ from jaxcirc.algorithms.wrappers.outside import Outside
 from jaxcirc.common.checks import one_of
 
 _SEEDS = 2**31 - 1  # they pass through a C int
+_MINIONPY_LOCAL = (
+    "NelderMead",
+    "Dual_Annealing",
+    "L_BFGS",
+    "L_BFGS_B",
+    "GradientDescent",
+)  # minionpy's
 _MOST_EPOCHS = 100_000  # that mealpy accepts
 
 
@@ -35,6 +42,8 @@ def _scipy_optimizers(optimize: Any) -> dict[str, Any]:
 
 
 def _pycma(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
+    if len(bounds) == 1:  # it fails in one dimension, so it gets a second without effect
+        return _pycma(kind, lambda x: fun(x[:1]), bounds.repeat(2, 0), budget, seed, **options)
     lower, upper = bounds.T
     sigma, restarts = options.pop("sigma0", 0.3), options.pop("restarts", 9)
     bipop = options.pop("bipop", False)
@@ -53,10 +62,10 @@ def _minionpy(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **option
         return np.minimum(fun(points), 1e300).tolist()  # its weights divide by sums of values
 
     start = np.random.default_rng(seed).uniform(*bounds.T).tolist()
-    needs_start = inspect.signature(kind).parameters["x0"].default is inspect.Parameter.empty
-    settings = {"seed": seed % _SEEDS, "options": {"x_tol": -1.0} | options}
-    pairs = list(map(tuple, bounds.tolist()))
-    kind(values, pairs, [start] if needs_start else None, budget, **settings).optimize()
+    settings = {"seed": seed % _SEEDS, "options": {"x_tol": -1.0} | options, "maxevals": budget}
+    if "bounds" in _keywords(kind):
+        settings["bounds"] = list(map(tuple, bounds.tolist()))
+    kind(values, x0=[start] if kind.__name__ in _MINIONPY_LOCAL else None, **settings).optimize()
 
 
 def _minionpy_optimizers(minionpy: Any) -> dict[str, Any]:

@@ -12,13 +12,13 @@ import cloudpickle
 import numpy as np
 
 from jaxcirc.algorithms import registry
+from jaxcirc.common import USERS_MODULE
 from jaxcirc.common.checks import one_of, whole_number
 from jaxcirc.common.text import short_repr
 from jaxcirc.experiments.planning.specs import Spec
 from jaxcirc.model.problem import Problem
 from jaxcirc.protocol import Algorithm
 
-_MODULE_PREFIX = "_jaxcirc_file_"
 _PROBLEM_KEYS = ["bounds", "dim", "f_opt", "x_opt", "args", "integrality", "noisy", "host"]
 
 
@@ -95,7 +95,7 @@ def _look_up(reference: str) -> Any:
 
 @functools.cache  # one class and one function for each name, and so one compilation
 def _import_file(path: Path, source: bytes) -> types.ModuleType:
-    module = types.ModuleType(f"{_MODULE_PREFIX}{_import_file.cache_info().misses}")
+    module = types.ModuleType(f"{USERS_MODULE}{_import_file.cache_info().misses}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
     if str(path.parent) not in sys.path:
@@ -113,6 +113,6 @@ def _import_file(path: Path, source: bytes) -> types.ModuleType:
 def pickled(item: Any) -> bytes:
     """For another process, which cannot import the user's files."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(_MODULE_PREFIX):
+        if name.startswith(USERS_MODULE):
             cloudpickle.register_pickle_by_value(module)
     return cloudpickle.dumps(item)

@@ -15,6 +15,7 @@ from jaxcirc.common.files import as_path
 from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import parse_bytes
 from jaxcirc.engine import planner, threads
+from jaxcirc.engine.algorithm_code import check_points
 from jaxcirc.engine.derivatives import uses_autodiff
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.stages import state_shapes
@@ -176,6 +177,7 @@ def _run(
         contextlib.closing(run_all(batches, bar, at_once, saved, watch)) as finishing,
     ):
         for index, state, seconds in finishing:
+            check_points(batches[index].task, state)
             seconds = np.nan if index in saved else seconds / len(set(runs[index]))
             yield from _parts(plan, batches[index].task, runs[index], state, seconds)
     yield from outside.run_all(plan, outside_jobs, executor, progress)

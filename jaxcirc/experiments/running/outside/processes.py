@@ -8,6 +8,7 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -74,6 +75,9 @@ class _Process:
             if self._process.poll() is None:
                 for child in psutil.Process(self._process.pid).children(recursive=True):
                     child.kill()
+        if hasattr(os, "killpg") and self._process.poll() is None:
+            with contextlib.suppress(OSError):  # also what its children have left behind
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):

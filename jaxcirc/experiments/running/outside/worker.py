@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import psutil
 
+from jaxcirc.experiments.running.outside import watchdog
 from jaxcirc.experiments.running.outside.tally import BudgetSpent, Scorer, Tally, failed
 from jaxcirc.runtime.precision import using_dtype
 
@@ -50,14 +50,13 @@ class _Server:
             pickle.dump(message, self._answers)
             self._answers.flush()
 
-    def _beat(self, sweep: psutil.Process) -> None:
+    def _beat(self) -> None:
         reported = 0
-        while _is_alive(sweep):
+        while True:
             time.sleep(_BEAT_SECONDS)
             with self._lock, contextlib.suppress(OSError):
                 if (tally := self._tally) and (tally.is_evaluating or tally.nfev != reported):
                     self._send(reported := tally.nfev)
-        os._exit(1)
 
     def _finish(self, error: BaseException | None = None) -> None:
         """Answer once. That is at the budget, even if the optimizer does not give up there."""
@@ -86,8 +85,8 @@ class _Server:
         except BaseException as error:
             self._finish(error)
 
-    def serve(self, sweep: psutil.Process) -> None:
-        threading.Thread(target=self._beat, args=(sweep,), daemon=True).start()
+    def serve(self) -> None:
+        threading.Thread(target=self._beat, daemon=True).start()
         with contextlib.suppress(EOFError):
             while True:
                 order = pickle.load(self._orders)
@@ -97,12 +96,6 @@ class _Server:
         os._exit(0)  # an optimizer may have left a thread running
 
 
-def _is_alive(process: psutil.Process) -> bool:
-    """On Windows, `getppid` does not change when the parent ends."""
-    with contextlib.suppress(psutil.Error):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
 def main(sweep: int) -> None:
-    _Server().serve(psutil.Process(sweep))
+    watchdog.start(sweep)
+    _Server().serve()

@@ -1,0 +1,99 @@
+"""The phase that draws the first population, and gives the swarm its shapes."""
+
+import copy
+import warnings
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcirc.engine.task import Task
+from jaxcirc.operators.population import ranks
+from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
+from jaxcirc.protocol.algorithm import initial_pop_size
+from jaxcirc.runtime.loops import fusion_barrier
+
+
+def first_phase(task: Task) -> Phase:
+    def propose(_: Swarm, context: Context, random: Random) -> Proposal:
+        drawn = task.algorithm.first_population(context, random)
+        proposal = drawn if isinstance(drawn, Proposal) else Proposal(drawn)
+        points = fusion_barrier(proposal.points)  # so that all programs round them alike
+        size = len(points) if proposal is drawn else _members(task.algorithm, points, context)
+        if len(task.x0) > 1:
+            return _with_starts(proposal.replace(points=points), task.x0, size)
+        given = (jnp.arange(len(points)) == 0)[:, None] & ~jnp.isnan(task.x0)
+        proposal = proposal.replace(points=jnp.where(given, task.x0, points))
+        return proposal if size == len(points) else proposal.replace(note=_Best.of(size))
+
+    def accept(_: Swarm, trial: Trial, context: Context) -> Swarm:
+        swarm = Swarm(trial.points, trial.values, trial.note)
+        swarm = _with_the_best(swarm) if len(task.x0) > 1 or type(trial.note) is _Best else swarm
+        return swarm.replace(memory=task.algorithm.first_memory(swarm, context))
+
+    return Phase(propose, accept)
+
+
+class _Best(NamedTuple):
+    """The note of a first population with more points than members."""
+
+    note: None
+    members: Array
+
+    @classmethod
+    def of(cls, size: int) -> "_Best":
+        return cls(None, jnp.ones(size, bool))
+
+
+def _with_starts(drawn: Proposal, x0: Array, size: int) -> Proposal:
+    """Put several starts first, even if they outnumber the members."""
+    counts = jnp.broadcast_to(True if drawn.mask is None else drawn.mask, len(drawn.points))
+    points = jnp.concatenate([x0, drawn.points[len(x0) :]])
+    mask = jnp.concatenate([jnp.ones(len(x0), bool), counts[len(x0) :]])
+    return Proposal(points, mask, (drawn.note, counts[:size]))
+
+
+def _with_the_best(evaluated: Swarm) -> Swarm:
+    """Keep as many of the points as there are members."""
+    points, values, (note, members) = evaluated.population, evaluated.fitness, evaluated.memory
+    kept = ranks(values) < members.sum()
+    rows = jnp.argsort(~kept, stable=True)[: len(members)]
+    return Swarm(points[rows], jnp.where(kept[rows], values[rows], jnp.inf), note)
+
+
+def _members(algorithm: Algorithm, points: Array, context: Context) -> int:
+    """How many of the first points become members. A user's may not be `pop_size` of them."""
+    while algorithm.pop_size is None and isinstance(vars(algorithm).get("algorithm"), Algorithm):
+        algorithm = vars(algorithm)["algorithm"]  # a hybrid starts as its inner algorithm does
+    rows, choice = len(points), algorithm.first_members
+    if algorithm.first_population.__module__.startswith("jaxcirc.") or choice == "all":
+        return rows
+    try:
+        size = initial_pop_size(algorithm, len(context.lower))
+    except NotImplementedError:  # without a pop_size, it sizes its population itself
+        return rows
+    if rows == size or (rows > size and choice == "best"):
+        return size
+    is_cut = rows > size and _follows_pop_size(algorithm, size, rows, context)
+    warnings.warn(
+        f"first_population of {algorithm.name} returns {rows} points, but pop_size is {size}, so "
+        f"{f'the best {size}' if is_cut else f'all {rows}'} become members. Say which you mean in "
+        'its class: first_members = "best" or first_members = "all"',
+        stacklevel=1,
+    )
+    return size if is_cut else rows
+
+
+def _follows_pop_size(algorithm: Algorithm, size: int, rows: int, context: Context) -> bool:
+    """If it does not, the algorithm has a size of its own, on which its phases may rely."""
+    larger = copy.copy(algorithm)
+    vars(larger)["pop_size"] = 2 * size
+
+    def drawn() -> Array:
+        return larger.first_population(context, Random(jnp.zeros(2, "uint32"), context.lower.dtype))
+
+    try:
+        return len(jax.eval_shape(drawn)) != rows
+    except (IndexError, TypeError, ValueError):
+        return False
