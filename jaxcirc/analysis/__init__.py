@@ -14,6 +14,7 @@ from jaxcirc.analysis.plots.search import plot_exploration, plot_search
 from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.analysis.reports.ioh import export_ioh
 from jaxcirc.analysis.reports.page import report
+from jaxcirc.analysis.statistics.journal import comparison_table, design_table
 from jaxcirc.analysis.statistics.omnibus import dunn, friedman, kruskal, shapiro
 from jaxcirc.analysis.statistics.pairwise import rank_sum, rank_sum_counts, sign_test, signed_rank
 from jaxcirc.analysis.statistics.significance import a12, holm
@@ -29,6 +30,8 @@ from jaxcirc.analysis.statistics.tables import (
 __all__ = [
     "a12",
     "audit",
+    "comparison_table",
+    "design_table",
     "dunn",
     "export_ioh",
     "feasibility_table",

@@ -1,5 +1,6 @@
 """The commands `jaxcirc report`, `table`, `plot` and `export`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,8 @@ import click
 
 _SOURCES = "DIR [more.csv ...]"
 _TABLES = (
-    "summary feasibility normalized totals success time ranks post-hoc counts rank-sum "
-    "signed-rank sign kruskal dunn shapiro"
+    "comparison design summary feasibility normalized totals success time ranks post-hoc counts "
+    "rank-sum signed-rank sign kruskal dunn shapiro"
 )
 _SWEEP_PLOTS = {  # and their options
     "convergence": {"problem", "line", "against"},
@@ -25,20 +26,45 @@ _control = click.option(
 _alpha = click.option("--alpha", default=0.05, show_default=True, help="The significance level.")
 
 
+def _choosing(command: Callable[..., None]) -> Callable[..., None]:
+    helps = {
+        "--seeds": "Only seeds 0 to N-1, or a list: 3,10-19.",
+        "--problems": "Only these problems or suites.",
+        "--algorithms": "Only these labels, in this order.",
+    }
+    for option, text in helps.items():
+        command = click.option(option, metavar="LIST", help=text)(command)
+    return command
+
+
+def _runs(sources: tuple[str, ...], **chosen: str | None) -> Any:
+    from jaxcirc.analysis.reading.runs import runs_of
+    from jaxcirc.experiments.planning import specs
+
+    def parsed(name: str, text: str) -> Any:
+        return specs.parse_seeds(text) if name == "seeds" else specs.split_items(f"--{name}", text)
+
+    return runs_of(
+        sources, **{n: parsed(n, text) for n, text in chosen.items() if text is not None}
+    )
+
+
 @click.command("report")
 @click.argument("sources", nargs=-1, required=True, metavar=_SOURCES)
 @click.option("--out", default="report.html", show_default=True, metavar="FILE")
 @_control
 @_alpha
-def report_command(sources: tuple[str, ...], out: str, control: str | None, alpha: float) -> None:
+@_choosing
+def report_command(
+    sources: tuple[str, ...], out: str, control: str | None, alpha: float, **chosen: str | None
+) -> None:
     """Write one page on who won, and its tables as LaTeX, Markdown and CSV.
 
     A CSV file has the columns algorithm, problem, seed and fun, and optionally dim.
     """
-    from jaxcirc.analysis.reading.runs import runs_of
     from jaxcirc.analysis.reports import page
 
-    path, runs = page.page_path(out), runs_of(sources)
+    path, runs = page.page_path(out), _runs(sources, **chosen)
     section = page.section_of(runs, control, alpha)
     page.write_page(path, [section])
     click.echo("\n".join([section.verdict.headline, *section.verdict.reasons, *runs.notes]))
@@ -53,19 +79,24 @@ def report_command(sources: tuple[str, ...], out: str, control: str | None, alph
 )
 @_control
 @_alpha
+@_choosing
 def table_command(
-    kind: str, sources: tuple[str, ...], style: str, control: str | None, alpha: float
+    kind: str,
+    sources: tuple[str, ...],
+    style: str,
+    control: str | None,
+    alpha: float,
+    **chosen: str | None,
 ) -> None:
     """Print one table or test.
 
-    KIND is summary, feasibility, normalized, totals, success, time, ranks (Friedman), post-hoc,
-    counts, rank-sum, signed-rank, sign, kruskal, dunn or shapiro.
+    KIND is comparison, design, summary, feasibility, normalized, totals, success, time, ranks
+    (Friedman), post-hoc, counts, rank-sum, signed-rank, sign, kruskal, dunn or shapiro.
     """
-    from jaxcirc.analysis.reading.runs import runs_of
     from jaxcirc.analysis.reports import exhibits
 
-    runs = runs_of(sources)
-    table = exhibits.TABLES[kind](exhibits.Settings(runs, control, alpha))
+    runs, tables = _runs(sources, **chosen), exhibits.TABLES | {"design": exhibits.design}
+    table = tables[kind](exhibits.Settings(runs, control, alpha))
     click.echo(table.render(style), nl=False)
     click.echo("\n".join([table.caption, *runs.notes]), err=True)
 
@@ -83,6 +114,7 @@ def table_command(
 @click.option("--line", help="For convergence: median (default), mean or runs.")
 @click.option("--against", help="For convergence: evaluations (default) or seconds.")
 @click.option("--beta", type=float, help="For levy-walk. [default: 1.5]")
+@_choosing
 def plot_command(
     kind: str, sources: tuple[str, ...], out: str | None, problem: tuple[str, ...], **run: Any
 ) -> None:
@@ -90,18 +122,22 @@ def plot_command(
 
     KIND is convergence, boxes, critical-difference, ecdf or beam-pattern for stored results. It is
     search or exploration for one new run of --algorithm on --problem, surface for a --problem, or
-    levy-walk.
+    levy-walk. exploration also overlays --algorithms, and averages over --seeds.
     """
     from jaxcirc import analysis
 
     path = image_path(out or f"{kind}.png")
     plot = getattr(analysis, f"plot_{kind.replace('-', '_')}")
     run = {name: value for name, value in run.items() if value is not None}
+    if kind == "exploration" and not sources:
+        _spread(run)
     if kind in _RUN_PLOTS:
         if sources or len(problem) != 1 or "algorithm" not in run:
             raise ValueError(f"{kind} makes a run: give --algorithm and one --problem, and no DIR")
         _refuse_others(kind, run, "algorithm", "budget", "seed")
-        figure = plot(_algorithm(run.pop("algorithm")), _problem(problem[0]), **run)
+        given = run.pop("algorithm")
+        algorithm = list(map(_algorithm, given)) if isinstance(given, list) else _algorithm(given)
+        figure = plot(algorithm, _problem(problem[0]), **run)
     elif kind == "surface":
         if sources or run or len(problem) != 1:
             raise ValueError("surface draws a problem: give one --problem, and nothing else")
@@ -116,11 +152,23 @@ def plot_command(
     elif not sources or run.keys() & {"algorithm", "budget", "seed"}:
         raise ValueError(f"{kind} draws stored results: give DIR, and no option of a new run")
     elif problem and "problem" not in _SWEEP_PLOTS[kind]:
-        raise ValueError(f"{kind} sums up all problems; drop --problem")
+        raise ValueError(f"{kind} sums up all problems; drop --problem, or use --problems")
     else:
+        chosen = {name: run.pop(name, None) for name in ("algorithms", "problems", "seeds")}
         _refuse_others(kind, run, *_SWEEP_PLOTS[kind])
-        figure = plot(sources, **{"problems": problem} if problem else {}, **run)
+        figure = plot(_runs(sources, **chosen), **{"problems": problem} if problem else {}, **run)
     save_plot(figure, path)
+
+
+def _spread(run: dict[str, Any]) -> None:
+    """Let --algorithms and --seeds stand for several of --algorithm and --seed."""
+    from jaxcirc.experiments.planning import specs
+
+    if "algorithms" in run and "algorithm" not in run:
+        run["algorithm"] = specs.split_items("--algorithms", run.pop("algorithms"))
+    if "seeds" in run and "seed" not in run:
+        seeds = specs.parse_seeds(run.pop("seeds"))
+        run["seed"] = list(range(seeds)) if isinstance(seeds, int) else seeds
 
 
 def _refuse_others(kind: str, given: dict[str, Any], *known: str) -> None:

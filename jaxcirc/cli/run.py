@@ -37,8 +37,13 @@ from jaxcirc.runtime.cache import use_compilation_cache
     "--max-memory", metavar="SIZE", help="Such as 4GB. [default: what the device has free]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@click.option(
+    "--replace", metavar="LABEL", multiple=True, help="Make this label's runs in the folder anew."
+)
 @click.option("--quiet", is_flag=True, help="Show no progress bar and no summary.")
-def run_command(file: str | None, quiet: bool, **flags: str | None) -> None:
+def run_command(
+    file: str | None, quiet: bool, replace: tuple[str, ...], **flags: str | None
+) -> None:
     """Run algorithms x problems x seeds, and store the results.
 
     Options override the settings of an experiment file. If the folder holds some of the runs, only
@@ -61,7 +66,7 @@ def run_command(file: str | None, quiet: bool, **flags: str | None) -> None:
     use_compilation_cache()
     plan, address = experiment.plan(), experiment.scheduler
     with contextlib.nullcontext() if address is None else connect(address) as client:
-        results = run_plan(plan, experiment.out, not quiet, experiment.max_memory, client)
+        results = run_plan(plan, experiment.out, not quiet, experiment.max_memory, client, replace)
     if not quiet:
         click.echo(summary(results))
         if experiment.out is not None:

@@ -24,6 +24,11 @@ _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9, "handlelength": 3.5}
 class Figure(matplotlib.figure.Figure):
     """A figure that shows in a notebook without pyplot and its global state."""
 
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **keywords)
+
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=_DPI)

@@ -20,7 +20,11 @@ def first_phase(task: Task) -> Phase:
         drawn = task.algorithm.first_population(context, random)
         proposal = drawn if isinstance(drawn, Proposal) else Proposal(drawn)
         points = fusion_barrier(proposal.points)  # so that all programs round them alike
-        size = len(points) if proposal is drawn else _members(task.algorithm, points, context)
+        size = (
+            len(points)
+            if isinstance(drawn, Proposal)
+            else _members(task.algorithm, points, context)
+        )
         if len(task.x0) > 1:
             return _with_starts(proposal.replace(points=points), task.x0, size)
         given = (jnp.arange(len(points)) == 0)[:, None] & ~jnp.isnan(task.x0)

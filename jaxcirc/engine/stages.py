@@ -166,7 +166,8 @@ def _cast_like(old: Array, new: Array) -> Array:
 
 
 def _with_swarm(state: State, swarm: Swarm) -> State:
-    if (new := jax.tree.structure(swarm)) != (old := jax.tree.structure(state.swarm)):
+    old: Any = jax.tree.structure(state.swarm)
+    if old != (new := jax.tree.structure(swarm)):
         raise ValueError(
             f"the swarm must keep its structure, but {old} became {new}; return the memory from "
             "learn, and the swarm from accept and prepare"

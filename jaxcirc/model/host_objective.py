@@ -38,7 +38,7 @@ class HostObjective:
 
     def with_each_constraint(self, x: Any) -> Self:
         """Give the constraints one by one. They are called at `x`, to count them."""
-        _, limits, _, sizes = self._constraints_at(x)
+        _, limits, _, sizes = self.constraints_at(x)
         return dataclasses.replace(self, limits=limits, sizes=tuple(sizes))
 
     def evaluations(self, points: Any, noise: Any) -> Iterator[Evaluation]:
@@ -73,7 +73,7 @@ class HostObjective:
         for row, own in constraints.items():
             yield Evaluation(row, np.nan, own)
 
-    def _constraints_at(self, x: Any) -> tuple[Any, Limits, Any, list[int]]:
+    def constraints_at(self, x: Any) -> tuple[Any, Limits, Any, list[int]]:
         call = self.call
         values = constraint_values(call.constraints, x, lambda: call.point(x.copy()), np)
         sizes = [len(own) for own in values]
@@ -88,7 +88,7 @@ class HostObjective:
         """Return the constraints, whether all are met, and whether `fun` may be called."""
         if not self.call.constraints:
             return None, True, True
-        values, limits, guards, _ = self._constraints_at(x)
+        values, limits, guards, _ = self.constraints_at(x)
         missed = excess(values, *limits, np)
         if self.limits is not None and len(values) != len(self.limits.lower):
             raise ValueError(

@@ -26,12 +26,17 @@ def _our_figures(runs: Runs, measure: str) -> tuple[Any, Any, str]:
         case "best value":
             (problem,) = runs.problems
             best = pd.Series({a: runs.samples[a, problem].fun.min() for a in runs.algorithms})
-            return best, ranking, "best values; our places come from all the runs"
+            # Papers print about so many digits, and closer values are one minimum.
+            return best, best.map(lambda own: float(f"{own:.4g}")), "best values"
         case "rank-sum counts":
             control = runs.algorithms[0]
             counts = pairwise.rank_sum_counts(runs, control=control, corrected=False)
-            joined = counts.droplevel("control")[["+", "=", "-"]].astype(str).agg("/".join, axis=1)
-            meaning = f"problems on which {control} is better/alike/worse, without a correction"
+            counts = counts.droplevel("control").drop(columns="a12")
+            joined = counts.astype(str).agg("/".join, axis=1)
+            kinds = "better/alike/worse" + "/untested for too few runs" * (
+                pairwise.UNTESTABLE in counts
+            )
+            meaning = f"problems on which {control} is {kinds}, without a correction"
             return joined, ranking, f"{meaning}; our places come from mean ranks"
     pooled = " of the runs" * (len(runs.problems) == 1)
     return ranking, ranking, f"mean ranks{pooled}"
@@ -84,19 +89,39 @@ def compare_rankings(study: Study, runs: Runs) -> Table:
     algorithms = pd.Index(order.sort_values(kind="stable").index, name="algorithm")
     cells = {name: [own.get(a, "") for a in algorithms] for name, own in columns.items() if own}
     frame = pd.DataFrame(cells, algorithms)
-    caption = f"{study.claim} {_agreement(groups, order)}The figures are {meaning}."
+    caption = f"{study.claim} {_agreement(study, runs, groups, order)}The figures are {meaning}."
     return Table("published", "The paper's ranking beside ours", caption, frame)
 
 
-def _agreement(groups: list[list[str]], order: Any) -> str:
+def _agreement(study: Study, runs: Runs, groups: list[list[str]], order: Any) -> str:
     ordered = itertools.combinations(groups, 2)
     pairs = [pair for earlier, later in ordered for pair in itertools.product(earlier, later)]
+    if study.measure == "rank-sum counts":  # they order no rival against another
+        pairs = [pair for pair in pairs if runs.algorithms[0] in pair]
+    findings = {pair: _finding(study.measure, runs, order, *pair) for pair in pairs}
     overtaken: dict[str, list[str]] = {}
-    for ahead, behind in pairs:
-        if order[behind] < order[ahead]:
-            overtaken.setdefault(ahead, []).append(behind)
+    for ahead, behind in (pair for pair in pairs if findings[pair] == "reversed"):
+        overtaken.setdefault(ahead, []).append(behind)
+    undecided = list(findings.values()).count("undecided")
+    rest = f"Our runs leave {undecided} of its {len(pairs)} pairs undecided. " * bool(undecided)
     if not overtaken:
-        return "Our ranking does not contradict that. " * bool(pairs)
+        return "Our ranking does not contradict that. " * bool(pairs) + rest
     changes = "; ".join(f"{name} is behind {join_names(by, 12)}" for name, by in overtaken.items())
     count = sum(map(len, overtaken.values()))
-    return f"We disagree on {count} of the {len(pairs)} pairs that it orders: here {changes}. "
+    return (
+        f"We disagree on {count} of the {len(pairs)} pairs that it orders: here {changes}. {rest}"
+    )
+
+
+def _finding(measure: str, runs: Runs, order: Any, ahead: str, behind: str) -> str:
+    """Whether a pair is "kept", "reversed" or "undecided" by the paper's own statistic."""
+    pair = dataclasses.replace(runs, algorithms=[ahead, behind])
+    if measure == "rank-sum counts":
+        counts = pairwise.rank_sum_counts(pair, control=ahead, corrected=False).iloc[0]
+        lead = counts["+"] - counts["-"]
+    elif (lead := order[behind] - order[ahead]) < 0 and measure != "best value":
+        # A place that is lost by chance does not count against the paper.
+        each = pairwise.rank_sum(pair, control=ahead, corrected=False).sign
+        overall = pairwise.sign_test(pair, control=ahead).sign.iloc[0]
+        lead = -int((each == "-").sum() > (each == "+").sum() or overall == "-")
+    return "kept" if lead > 0 else "reversed" if lead < 0 else "undecided"

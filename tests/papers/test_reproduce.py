@@ -1,5 +1,6 @@
 import sys
 
+import numpy as np
 import pytest
 from helpers import needs_cec, runs_frame
 
@@ -42,6 +43,21 @@ def test_a_disagreement_is_named():
     table = compare_rankings(PAPERS["lf-acsa"].studies[0], runs)
     assert "1 of the 3 pairs that it orders: here lf_acsa is behind de." in table.caption
     assert table.frame.loc["lf_acsa"].tolist() == ["1", 2, 4.14e-4, 3]
+
+
+@pytest.mark.quick
+def test_a_paper_is_judged_by_its_own_statistic():
+    def caption(paper, **values):
+        return compare_rankings(PAPERS[paper].studies[0], runs_of(runs_frame(**values))).caption
+
+    # The claim is the lowest value, which one lucky run makes true.
+    assert "does not contradict" in caption("lf-acsa", lf_acsa=[[1, 9, 9, 9]], de=[[2, 3, 4, 5]])
+    # Counts against ICSBO say nothing of the order of its rivals.
+    runs = np.arange(1, 7)
+    said = caption("icsbo", icsbo=[runs] * 2, csbo=[runs + 90] * 2, mtv_sca=[runs + 9] * 2)
+    assert "does not contradict" in said
+    assert "1 of its 1 pairs undecided" in caption("lfo", lfo_sa=[runs + 0.5] * 2, sa=[runs] * 2)
+    assert "lfo_sa is behind sa" in caption("lfo", lfo_sa=[runs + 9] * 2, sa=[runs] * 2)
 
 
 def test_a_quick_version_reaches_its_report(tmp_path):

@@ -37,6 +37,8 @@ def plot_critical_difference(data: Data, *, by: str = "mean", alpha: float = 0.0
     panel.spines[["left", "right", "bottom"]].set_visible(False)
     panel.xaxis.tick_top()
     difference = f"Critical difference: {test.critical_difference:.2f} (α = {alpha:g})"
+    if test.critical_difference > count - 1:
+        difference += "\nThe problems are too few for any difference to be significant"
     panel.set_title(f"Mean rank; lower is better. {difference}", fontsize=10)
     for place, (algorithm, rank) in enumerate(test.mean_ranks.items()):
         left = place < half

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, runs_of
+from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, quantile, runs_of
 from jaxcirc.common.checks import one_of, real_array
 from jaxcirc.common.plot_style import (
     Figure,
@@ -29,7 +29,13 @@ def _select_problems(runs: Runs, problems: str | Iterable[str] | None) -> list[s
 
 
 def _titles(runs: Runs, problems: list[str]) -> list[str]:
-    return [name + " (from the best run)" * (name in runs.unknown_minimum) for name in problems]
+    def title(name: str) -> str:
+        dim = f", dim {runs.dims[name]}" * bool(runs.dims[name])
+        return (
+            name.removesuffix(dim) + dim + " (from the best run)" * (name in runs.unknown_minimum)
+        )
+
+    return list(map(title, problems))
 
 
 def algorithms_with_history(runs: Runs) -> dict[str, int]:
@@ -52,6 +58,12 @@ def _require_history(runs: Runs) -> dict[str, int]:
 def log_errors(errors: Any) -> Any:
     """log₁₀ of the errors, which count as at least 1e-8."""
     return np.log10(np.maximum(errors, NEGLIGIBLE))
+
+
+def log_quantiles(errors: Any, shares: Iterable[float]) -> list[Any]:
+    """The runs' quantiles as the tables have them: of the errors, and not of their logarithms."""
+    errors = np.where(errors < NEGLIGIBLE, 0, errors)
+    return [log_errors(quantile(errors, share)) for share in shares]
 
 
 class _ErrorLocator(MaxNLocator):
@@ -116,8 +128,7 @@ def plot_convergence(
                 for run in errors:
                     draw_line(panel, effort, run, index, linewidth=0.6, alpha=0.5)
                 continue
-            # Without interpolation, a failed run's +inf stays out of the other quantiles.
-            low, middle, high = np.quantile(errors, [ends[0], 0.5, ends[1]], 0, method="nearest")
+            low, middle, high = log_quantiles(sample.history[:, kept], [ends[0], 0.5, ends[1]])
             if line == "mean":
                 middle = log_errors(sample.history[:, kept].mean(axis=0))
             shade = min(0.2, 0.9 / len(styles))
@@ -136,7 +147,7 @@ def plot_convergence(
 
 
 def plot_boxes(data: Data, *, problems: str | Iterable[str] | None = None) -> Figure:
-    """Box plots of the final errors. Whiskers span all the runs that have a finite one.
+    """Box plots of the final errors. Whiskers span the finite ones; quartiles count all runs.
 
     >>> runs = pd.DataFrame({"seed": range(3), "fun": [0.01, 1, 1000]})
     >>> figure = jc.analysis.plot_boxes(runs.assign(algorithm="a", problem="classic/leon"))
@@ -151,7 +162,9 @@ def plot_boxes(data: Data, *, problems: str | Iterable[str] | None = None) -> Fi
             sample = runs.samples[algorithm, problem]
             errors = log_errors(sample.error)
             if len(finite := errors[np.isfinite(errors)]):
-                lowest, low, median, high, highest = np.quantile(finite, np.linspace(0, 1, 5))
+                (lowest, highest), shares = (finite.min(), finite.max()), (0.25, 0.5, 0.75)
+                low, median, high = log_quantiles(sample.error, shares)
+                low, high = np.minimum([low, high], highest)
                 panel.plot([lowest, highest], [row, row], color="0.3", linewidth=0.8, zorder=1)
                 panel.barh(row, high - low, 0.6, low, color=colour(row), alpha=0.55, zorder=2)
                 panel.plot(median, row, "k|", markersize=10, markeredgewidth=2, zorder=3)
@@ -198,7 +211,8 @@ def plot_ecdf(data: Data, *, targets: Any = None) -> Figure:
         counts = [runs.samples[algorithm, p].nfev / runs.dims[p] for p in runs.problems]
         efforts = np.unique(np.concatenate(counts))
         panel.plot(efforts, share_reached(runs, algorithm, efforts, levels), **line_style(index))
-    panel.set(xscale="log", xlabel="Evaluations / dim", ylim=(0, 1.02))
+    highest = max(np.max(own.get_ydata()) for own in panel.lines) or 1
+    panel.set(xscale="log", xlabel="Evaluations / dim", ylim=(0, 1.05 * highest))
     panel.set_ylabel(f"Share of {len(levels)} targets reached")
     add_legend(figure, styles)
     return figure

@@ -1,5 +1,6 @@
 """Plots that run an algorithm once and show how it searches."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -43,7 +44,7 @@ def record_search(algorithm: str | Algorithm, problem: Problem, budget: int, see
     """A run's populations, at most one for each percent of the budget."""
     algorithm = as_algorithm(algorithm)
     keys = seed_words([whole_number("seed", seed, 0, MAX_SEED)])
-    trace = Trace(f"{label_of(algorithm)} on {problem.name}", [], [], [])
+    trace = Trace(f"{label_of(algorithm)} on {_name_of(problem)}", [], [], [])
 
     def note(state: State) -> None:
         nfev = int(state.nfev[0])
@@ -122,25 +123,48 @@ def exploration(populations: list[Any], widths: Any) -> Any:
 
 
 def plot_exploration(
-    algorithm: str | Algorithm, problem: str | Problem, *, budget: int = 2_000, seed: int = 0
+    algorithm: str | Algorithm | Sequence[str | Algorithm],
+    problem: str | Problem,
+    *,
+    budget: int = 2_000,
+    seed: int | Sequence[int] = 0,
 ) -> Figure:
-    """Exploration against exploitation in one run.
+    """Exploration against exploitation in one run, or their means over several seeds.
 
     Exploration is the members' mean distance from their median, over the coordinates, as a share
-    of its peak. Exploitation is the rest.
+    of its peak. Exploitation is the rest, and is left out if several algorithms are overlaid.
 
     >>> figure = jc.analysis.plot_exploration("de", "classic/leon", budget=5_000)
     >>> [round(line.get_ydata()[-1]) for line in figure.axes[0].lines]  # the members have met
     [0, 100]
     """
-    problem = as_problem(problem)
-    trace = record_search(algorithm, problem, budget, seed)
-    share = exploration(trace.populations, problem.upper - problem.lower)
+    problem, seeds = as_problem(problem), np.atleast_1d(seed).tolist()
+    algorithms = algorithm if isinstance(algorithm, list | tuple) else [algorithm]
+    if not (algorithms and seeds):
+        raise ValueError("plot_exploration needs at least one algorithm and one seed")
+    curves = {}
+    for own in map(as_algorithm, algorithms):
+        traces = [record_search(own, problem, budget, one) for one in seeds]
+        nfev, widths = np.unique([n for t in traces for n in t.nfev]), problem.upper - problem.lower
+        shares = [np.interp(nfev, t.nfev, exploration(t.populations, widths)) for t in traces]
+        curves[label_of(own)] = nfev, np.mean(shares, axis=0)
+    flat = [label for label, (_, share) in curves.items() if not share.any()]
+    title = f"{'Exploration' if len(curves) > 1 else next(iter(curves))} on {_name_of(problem)}"
+    title = plain_text(title + f", mean of {len(seeds)} runs" * (len(seeds) > 1), 70)
+    for label in flat:
+        title += f"\n{plain_text(label)}'s population has no spread, so this measure says nothing"
     figure, (panel,) = panels([""], height=3)
-    remark = "" if share.any() else "\nIts population has no spread, so this measure says nothing"
-    panel.set_title(plain_text(trace.title, 70) + remark, fontsize=10)
-    panel.plot(trace.nfev, share, **line_style(0))
-    panel.plot(trace.nfev, 100 - share, **line_style(8))
+    panel.set_title(title, fontsize=10)
+    styles = dict(zip(curves, range(len(curves)), strict=True))
+    if len(curves) == 1:
+        ((nfev, share),), styles = curves.values(), {"exploration": 0, "exploitation": 8}
+        curves = {"exploration": (nfev, share), "exploitation": (nfev, 100 - share)}
+    for label, curve in curves.items():
+        panel.plot(*curve, **line_style(styles[label]))
     panel.set(xlabel="Evaluations", ylabel="%", ylim=(-2, 102))
-    add_legend(figure, {"exploration": 0, "exploitation": 8})
+    add_legend(figure, styles)
     return figure
+
+
+def _name_of(problem: Problem) -> str:
+    return f"{problem.name}, dim {problem.dim}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.sources import Source, join_sources
+from jaxcirc.analysis.reading.sources import Source, join_sources, selected
 from jaxcirc.common.checks import one_of
 from jaxcirc.experiments.storage.results import Results
 from jaxcirc.problems.catalog import ENTRIES
@@ -87,6 +88,7 @@ class Runs:
     constrained: list[str]
     sweeps: list[Results]
     notes: list[str]
+    minima: dict[str, float]  # the levels that errors are measured from
 
     def ranks(self, by: str = "mean", method: str = "average") -> pd.DataFrame:
         """Each algorithm's rank on each problem. `method` says which rank ties share."""
@@ -115,8 +117,14 @@ def _mean(values: Any) -> float:
     return np.inf if np.isposinf(values).any() else float(np.sum(values / len(values)))
 
 
-def _median(values: Any) -> float:
-    return _mean(np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]])
+def quantile(values: Any, share: float) -> Any:
+    """NumPy's usual quantile along the first axis, but +inf where it needs a failed run."""
+    place, ordered = share * (len(values) - 1), np.sort(values, axis=0)
+    below, above, weight = ordered[math.floor(place)], ordered[math.ceil(place)], place % 1
+    if not weight:
+        return below
+    with np.errstate(invalid="ignore"):
+        return np.where(above == np.inf, above, (1 - weight) * below + weight * above)[()]
 
 
 def _deviation(values: Any) -> float:
@@ -129,26 +137,28 @@ def _deviation(values: Any) -> float:
 STATISTICS: dict[str, Callable[[Any], Any]] = {
     "best": np.min,
     "mean": _mean,
-    "median": _median,
+    "median": lambda values: float(quantile(values, 0.5)),
     "std": _deviation,
 }
 
 
-def runs_of(data: Data) -> Runs:
+def runs_of(data: Data, **chosen: Any) -> Runs:
     if isinstance(data, Runs):
         return data
     frame, sweeps = join_sources(data)
+    frame, sweeps = selected(frame, sweeps, **chosen) if chosen else (frame, sweeps)
     frame["fun"] = frame.fun.fillna(np.inf)
     # Another program may report the value of an infeasible point, even one below the minimum.
     frame.loc[frame.violation > 0, ["fun", "error"]] = np.inf
     algorithms = list(dict.fromkeys(frame.algorithm))
     several_dims = frame.groupby("problem").dim.nunique() > 1
-    samples, dims, unknown, constrained, notes = {}, {}, [], [], []
+    samples, dims, minima, unknown, constrained, notes = {}, {}, {}, [], [], []
     for _, rows in frame.groupby(["problem", "dim"], sort=False):
         name, dim = rows.problem.iloc[0], int(rows.dim.iloc[0])
         label = f"{name}, dim {dim}" if several_dims[name] else name
         dims[label] = dim
         errors, level = _errors(rows, _minimum(name, dim, sweeps))
+        minima[label] = level
         if errors is None:
             unknown.append(label)
             errors = rows.fun - level
@@ -173,7 +183,7 @@ def runs_of(data: Data) -> Runs:
     shared = [p for p in dims if all((a, p) in samples for a in algorithms)]
     if not shared:
         raise ValueError(_nothing_in_common(frame, algorithms))
-    runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, notes)
+    runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, notes, minima)
     return dataclasses.replace(runs, notes=[*_notes(runs, frame), *notes[:3]])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcirc.analysis.reading.csv_file import REQUIRED, read_csv
 from jaxcirc.common.files import as_path
 from jaxcirc.common.text import short_repr
-from jaxcirc.experiments.storage.results import Results
+from jaxcirc.experiments.storage.results import Results, places
 from jaxcirc.experiments.storage.store import load
 from jaxcirc.problems.catalog import ENTRIES
 
@@ -49,6 +49,26 @@ def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Re
         run = frame[negative].iloc[0]
         raise ValueError(f"{run.place}: violation is {run.violation:g}; write 0 for a feasible run")
     return frame, sweeps
+
+
+def selected(
+    frame: pd.DataFrame, sweeps: list[Results], **chosen: Any
+) -> tuple[pd.DataFrame, list[Results]]:
+    """Do what `Results.select` does, for the runs of all the sources together."""
+    kept = {}
+    for what, column in {"algorithms": "algorithm", "problems": "problem", "seeds": "seed"}.items():
+        known = list(frame[column].unique())
+        order = {known[i]: rank for rank, i in enumerate(places(what, chosen.get(what), known))}
+        frame = frame[frame[column].isin(order)]
+        kept[what] = order
+    for what, column in [("problems", "problem"), ("algorithms", "algorithm")]:
+        frame = frame.iloc[frame[column].map(kept[what]).argsort(kind="stable")]
+    each = [
+        {what: [x for x in kept[what] if x in getattr(own, what)] for what in kept}
+        for own in sweeps
+    ]
+    pairs = zip(sweeps, each, strict=True)
+    return frame, [sweep.select(**own) for sweep, own in pairs if all(own.values())]
 
 
 def _open_sources(data: Any) -> Iterator[tuple[str, Results | pd.DataFrame]]:

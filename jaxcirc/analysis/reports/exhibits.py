@@ -8,10 +8,11 @@ import pandas as pd
 from jaxcirc.analysis.plots import critical_difference, errors
 from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports import formats
-from jaxcirc.analysis.statistics import omnibus, pairwise, tables
+from jaxcirc.analysis.statistics import journal, omnibus, pairwise, tables
 from jaxcirc.common.plot_style import Figure
 
 _MOST_IN_ALL_PAIRS = 8
+_TOO_FEW = " Under ? are the problems whose runs are too few for the test to reject."
 
 
 class Table(NamedTuple):
@@ -54,7 +55,20 @@ def _counts(settings: Settings) -> Table:
         "(-), after Holm's correction. a12 is how often its run beats the rival's."
     )
     table = pairwise.rank_sum_counts(runs, control=control, alpha=alpha)
+    caption += _TOO_FEW * (pairwise.UNTESTABLE in table)
     return Table("counts", "Rank-sum counts", caption, table, 2)
+
+
+def _comparison(settings: Settings) -> Table:
+    runs, control, alpha = settings
+    digits = 7 if runs.unknown_minimum else 3
+    table = journal.comparison_table(runs, control=control, alpha=alpha, digits=digits)
+    caption = (
+        f"Of the final errors{', or values' * bool(runs.unknown_minimum)}; the best of a row is "
+        f"bold. By rank-sum tests with Holm's correction, {table.columns[0]} is better (+), not "
+        f"different (=) or worse (-).{_TOO_FEW * (pairwise.UNTESTABLE in table.index[-1])}"
+    )
+    return Table("comparison", "Mean ± deviation", caption, table)
 
 
 def _summary(settings: Settings) -> Table:
@@ -65,6 +79,14 @@ def _summary(settings: Settings) -> Table:
     digits = 7 if runs.unknown_minimum else 4
     table = tables.summary_table(runs)
     return Table("summary", "Best, mean, median and deviation", caption, table, digits, True)
+
+
+def design(settings: Settings) -> Table:
+    runs = settings.runs
+    if len(runs.problems) > 1:
+        raise ValueError("a design table shows one problem; choose it with --problems")
+    caption = "Each algorithm's best run: its cost, variables and constraint values."
+    return Table("design", "Best designs", caption, journal.design_table(runs, *runs.problems), 8)
 
 
 def _feasibility(settings: Settings) -> Table:
@@ -129,6 +151,7 @@ TABLES: dict[str, Callable[[Settings], Table]] = {
     "ranks": _ranks,
     "counts": _counts,
     "feasibility": _feasibility,
+    "comparison": _comparison,
     "summary": _summary,
     "normalized": _normalized,
     "totals": _totals,

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcirc.analysis.statistics.journal import Entry
 from jaxcirc.common.checks import one_of, whole_number
 from jaxcirc.common.files import escape_formula
 from jaxcirc.common.text import one_line, short_repr, text_table
@@ -87,6 +88,8 @@ def grid_of(table: pd.DataFrame, digits: int | None, bold_lowest: bool = False) 
 
 
 def _cell(value: Any, digits: int | None) -> Cell:
+    if isinstance(value, Entry):  # in CSV it is text, which a spreadsheet must not compute
+        return Cell(str(value), bool(digits), value.is_best)
     if isinstance(value, bool | np.bool_):
         return Cell("yes" if value else "no")
     if isinstance(value, int | np.integer):
@@ -136,7 +139,10 @@ def _latex_cell(cell: Cell) -> str:
     if not cell.is_number:
         return latex_text(cell.text)
     number = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", cell.text).replace("inf", r"\infty")
-    return f"$\\mathbf{{{number}}}$" if cell.bold else f"${number}$"
+    number, mark = re.sub(r" ([-+=?])$", r"\n\\;{\1}", number.replace("±", r"\pm")).partition("\n")[
+        ::2
+    ]
+    return f"$\\mathbf{{{number}}}{mark}$" if cell.bold else f"${number}{mark}$"
 
 
 def latex(grid: Grid, environment: str = "tabular") -> str:

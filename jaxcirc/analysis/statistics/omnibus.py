@@ -3,13 +3,14 @@
 import dataclasses
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.stats
 
 from jaxcirc.analysis.reading.runs import Data, runs_of
-from jaxcirc.analysis.statistics.significance import check_alpha, holm
+from jaxcirc.analysis.statistics.significance import TOO_FEW, check_alpha, holm, is_out_of_reach
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Friedman:
 
     `mean_ranks` begin with the best, and `post_hoc` tests the difference of each pair.
     `critical_difference` is Nemenyi's. A test that cannot be made has statistic 0 and p 1, and
-    `outcome` says why.
+    `outcome` says why. `post_hoc` has an `outcome` only if no pair could have been significant.
     """
 
     statistic: float
@@ -49,7 +50,8 @@ def friedman(data: Data, *, by: str = "mean", alpha: float = 0.05) -> Friedman:
         outcome = "identical: the algorithms tie on every problem"
     else:
         statistic, p = map(float, scipy.stats.friedmanchisquare(*ranks.to_numpy().T))
-        outcome = _outcome(p, alpha)
+        least_p = scipy.stats.chi2.sf(problems * (count - 1), count - 1)
+        outcome = _outcome(p < alpha, least_p >= alpha, "problems")
 
     mean_ranks = ranks.mean().sort_values(kind="stable").rename("mean rank")
     spread = math.sqrt(count * (count + 1) / (6 * problems))
@@ -59,12 +61,21 @@ def friedman(data: Data, *, by: str = "mean", alpha: float = 0.05) -> Friedman:
     post_hoc = post_hoc.assign(z=z, p=2 * scipy.stats.norm.sf(z))
     post_hoc["p_holm"] = holm(post_hoc.p)
     post_hoc["significant"] = (post_hoc.p_holm < alpha) & (p < alpha)
+    if pairs and 2 * scipy.stats.norm.sf((count - 1) / spread) * len(pairs) >= alpha:
+        post_hoc["outcome"] = TOO_FEW.format("problems")
     quantile = scipy.stats.studentized_range.isf(alpha, max(count, 2), np.inf) / math.sqrt(2)
     return Friedman(statistic, p, outcome, mean_ranks, float(quantile * spread), post_hoc)
 
 
-def _outcome(p: float, alpha: float) -> str:
-    return "the algorithms differ" if p < alpha else "no significant difference"
+def _outcome(differs: bool, is_hopeless: bool, lacking: str) -> str:
+    undecided = TOO_FEW.format(lacking) if is_hopeless else "no significant difference"
+    return "the algorithms differ" if differs else undecided
+
+
+def _apart(ranks: list[Any]) -> list[Any]:
+    """Samples of the same sizes, each wholly behind the one before."""
+    edges = np.cumsum([len(own) for own in ranks])
+    return np.split(np.arange(1.0, edges[-1] + 1), edges[:-1])
 
 
 def kruskal(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
@@ -75,9 +86,10 @@ def kruskal(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
     >>> table.loc["f", ["H", "p"]].astype(float).round(3).to_dict()  # p is exp(−H / 2)
     {'H': 7.2, 'p': 0.027}
     """
-    alpha, runs, rows = check_alpha(alpha), runs_of(data), []
+    alpha, runs, rows, least_p = check_alpha(alpha), runs_of(data), [], []
     for problem in runs.problems:
         ranks = runs.run_ranks(problem, runs.algorithms)
+        least_p.append(scipy.stats.kruskal(*_apart(ranks)).pvalue if len(ranks) > 1 else 1)
         if len(ranks) < 2:
             rows.append((0.0, 1.0, "not tested: it needs 2 algorithms"))
         elif np.ptp(np.concatenate(ranks)) == 0:
@@ -87,14 +99,15 @@ def kruskal(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
             rows.append((h, p, ""))
     table = pd.DataFrame(rows, pd.Index(runs.problems, name="problem"), ["H", "p", "outcome"])
     table.insert(2, "p_holm", holm(table.p))
-    outcomes = zip(table.outcome, table.p_holm, strict=True)
-    return table.assign(outcome=[stated or _outcome(p, alpha) for stated, p in outcomes])
+    each = zip(table.outcome, table.p_holm < alpha, is_out_of_reach(least_p, alpha), strict=True)
+    return table.assign(outcome=[own or _outcome(yes, never, "runs") for own, yes, never in each])
 
 
 def dunn(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
     """Dunn's test of each pair on each problem, with Holm's correction over a problem's pairs.
 
     A pair is `significant` only on a problem where `kruskal` finds that the algorithms differ.
+    A column `outcome` appears if some problem has too few runs for that.
 
     >>> runs = pd.DataFrame({"algorithm": list("aaabbbccc"), "fun": [1, 2, 3, 4, 5, 6, 7, 8, 9]})
     >>> table = jc.analysis.dunn(runs.assign(problem="f", seed=[0, 1, 2] * 3))
@@ -106,7 +119,9 @@ def dunn(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
     b     c       1.34        False
     """
     alpha, runs, rows = check_alpha(alpha), runs_of(data), []
-    differ = kruskal(runs, alpha=alpha).p_holm < alpha
+    overall = kruskal(runs, alpha=alpha)
+    differ, too_few = overall.p_holm < alpha, TOO_FEW.format("runs")
+    is_hopeless = (overall.outcome == too_few).to_dict()
     for problem in runs.problems:
         ranks = dict(zip(runs.algorithms, runs.run_ranks(problem, runs.algorithms), strict=True))
         means, pooled = (
@@ -122,11 +137,18 @@ def dunn(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:
                 for a, b in pairs
             ]
         )
-        p = 2 * scipy.stats.norm.sf(z)
+        p, total = 2 * scipy.stats.norm.sf(z), len(pooled)
+        sizes = np.array([[len(ranks[a]), len(ranks[b])] for a, b in pairs]).reshape(-1, 2)
+        spreads = np.sqrt(total * (total + 1) / 12 * (1 / sizes).sum(axis=1))
+        least_p = 2 * scipy.stats.norm.sf(((total - sizes.mean(axis=1)) / spreads).max(initial=0))
+        is_hopeless[problem] |= least_p * len(pairs) >= alpha
         for pair, *figures in zip(pairs, z, p, holm(p), strict=True):
             rows.append((problem, *pair, *figures, bool(differ[problem] and figures[-1] < alpha)))
     columns = ["problem", "ahead", "behind", "z", "p", "p_holm", "significant"]
-    return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+    table = pd.DataFrame(rows, columns=columns)
+    if (untested := table.problem.map(is_hopeless).astype(bool) & ~table.significant).any():
+        table["outcome"] = np.where(untested, too_few, "")
+    return table.set_index(columns[:3])
 
 
 def shapiro(data: Data, *, alpha: float = 0.05) -> pd.DataFrame:

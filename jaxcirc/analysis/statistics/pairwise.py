@@ -1,5 +1,6 @@
 """Tests of one algorithm, the control, against each of its rivals."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,17 @@ import pandas as pd
 import scipy.stats
 
 from jaxcirc.analysis.reading.runs import Data, Runs, round_for_ties, runs_of
-from jaxcirc.analysis.statistics.significance import a12, check_alpha, holm
+from jaxcirc.analysis.statistics.significance import (
+    TOO_FEW,
+    a12,
+    check_alpha,
+    holm,
+    is_out_of_reach,
+)
 from jaxcirc.common.checks import one_of
 
 SIGNS = {"+": "better", "=": "no significant difference", "-": "worse"}
+UNTESTABLE = "?"  # no data of this size could have been significant
 
 
 def overall_ranks(runs: Runs) -> "pd.Series[float]":
@@ -24,21 +32,28 @@ def overall_ranks(runs: Runs) -> "pd.Series[float]":
     return ranks.sort_values(kind="stable")
 
 
-def _control_and_rivals(runs: Runs, control: str | None) -> tuple[str, list[str]]:
+def control_and_rivals(runs: Runs, control: str | None) -> tuple[str, list[str]]:
     control = overall_ranks(runs).index[0] if control is None else control
     one_of("control", control, runs.algorithms)
     return control, [algorithm for algorithm in runs.algorithms if algorithm != control]
 
 
-def _add_outcomes(table: pd.DataFrame, p: Any, lead: Any, alpha: float) -> pd.DataFrame:
+def _add_outcomes(
+    table: pd.DataFrame, differs: Any, lead: Any, is_hopeless: Any, lacking: str
+) -> pd.DataFrame:
     """Add the control's sign, and an outcome where none is stated."""
-    signs = [
-        "=" if chance >= alpha else "+" if ahead > 0 else "-"
-        for chance, ahead in zip(p, lead, strict=True)
-    ]
-    stated = table.pop("outcome")
-    outcomes = [own or SIGNS[sign] for own, sign in zip(stated, signs, strict=True)]
+    stated, words = table.pop("outcome"), SIGNS | {UNTESTABLE: TOO_FEW.format(lacking)}
+    cases = [differs & (lead > 0), differs, is_hopeless & (stated != "identical")]
+    signs = np.select(
+        [np.asarray(own, bool) for own in cases], ["+", "-", UNTESTABLE], "="
+    ).tolist()
+    outcomes = [own or words[sign] for own, sign in zip(stated, signs, strict=True)]
     return table.assign(sign=signs, outcome=outcomes)
+
+
+@functools.cache
+def least_rank_sum_p(first: int, second: int) -> float:
+    return scipy.stats.mannwhitneyu(range(first), range(first, first + second)).pvalue
 
 
 def rank_sum(
@@ -48,7 +63,8 @@ def rank_sum(
 
     The control is by default the best algorithm. `sign` is + where it is significantly better, and
     `a12` is how often its run beats the rival's. Holm's correction is over a rival's problems;
-    with `corrected=False`, signs follow the plain p-values, as in most papers.
+    with `corrected=False`, signs follow the plain p-values, as in most papers. The sign is ? where
+    the runs are so few that no result could have been significant.
 
     >>> runs = pd.DataFrame({"algorithm": list("aaaabbbb"), "fun": [1, 2, 3, 4, 5, 6, 7, 8]})
     >>> table = jc.analysis.rank_sum(runs.assign(problem="f", seed=[0, 1, 2, 3] * 2))
@@ -58,9 +74,11 @@ def rank_sum(
     a       b     f        1.0  0.029    +
     """
     alpha, runs = check_alpha(alpha), runs_of(data)
-    control, rivals = _control_and_rivals(runs, control)
-    rows = []
+    control, rivals = control_and_rivals(runs, control)
+    rows, is_hopeless = [], list[bool]()
     for rival in rivals:
+        sizes = [[len(runs.samples[a, p].fun) for a in (control, rival)] for p in runs.problems]
+        is_hopeless.extend(is_out_of_reach([least_rank_sum_p(*n) for n in sizes], alpha, corrected))
         for problem in runs.problems:
             ours, theirs = runs.run_ranks(problem, [control, rival])
             same = np.ptp(np.concatenate([ours, theirs])) == 0
@@ -68,7 +86,8 @@ def rank_sum(
             rows.append((control, rival, problem, a12(ours, theirs), p, "identical" * int(same)))
     table = pd.DataFrame(rows, columns=["control", "rival", "problem", "a12", "p", "outcome"])
     table["p_holm"] = table.groupby("rival").p.transform(holm)
-    table = _add_outcomes(table, table.p_holm if corrected else table.p, table.a12 - 0.5, alpha)
+    differs = (table.p_holm if corrected else table.p) < alpha
+    table = _add_outcomes(table, differs, table.a12 - 0.5, np.array(is_hopeless, bool), "runs")
     return table.set_index(["control", "rival", "problem"])
 
 
@@ -76,6 +95,8 @@ def rank_sum_counts(
     data: Data, *, control: str | None = None, alpha: float = 0.05, corrected: bool = True
 ) -> pd.DataFrame:
     """Count the problems where `rank_sum` finds the control better (+), alike (=) or worse (-).
+
+    If some problems have too few runs for any test to reject, a column ? counts those.
 
     >>> runs = pd.DataFrame({"algorithm": list("aaaaabbbbb"), "seed": [0, 1, 2, 3, 4] * 2})
     >>> won, tied = runs.assign(problem="f", fun=range(10)), runs.assign(problem="g", fun=1)
@@ -85,9 +106,10 @@ def rank_sum_counts(
     a       b      1  1  0  0.75
     """
     tests = rank_sum(data, control=control, alpha=alpha, corrected=corrected)
-    counts = pd.DataFrame({sign: tests.sign == sign for sign in SIGNS}).assign(a12=tests.a12)
+    signs = [*SIGNS, *[UNTESTABLE] * bool((tests.sign == UNTESTABLE).any())]
+    counts = pd.DataFrame({sign: tests.sign == sign for sign in signs}).assign(a12=tests.a12)
     by_rival = counts.groupby(["control", "rival"], sort=False)
-    return by_rival.agg(dict.fromkeys(SIGNS, "sum") | {"a12": "mean"})
+    return by_rival.agg(dict.fromkeys(signs, "sum") | {"a12": "mean"})
 
 
 def _differences(runs: Runs, control: str, rival: str, over: str) -> Any:
@@ -125,15 +147,17 @@ def _paired_test(
     """Test each rival. `test` returns the control's score, the rival's, ..., and p."""
     alpha, runs = check_alpha(alpha), runs_of(data)
     one_of("over", over, ["problems", "runs"])
-    control, rivals = _control_and_rivals(runs, control)
-    rows = []
+    control, rivals = control_and_rivals(runs, control)
+    rows, least_p = [], []
     for rival in rivals:
         leads = _differences(runs, control, rival, over)
+        least_p.append(test(np.arange(1.0, len(leads) + 1))[-1])
         untested = "identical" if len(leads) else "not tested: no seed in common"
         rows.append((control, rival, *test(leads), "" if leads.any() else untested))
     table = pd.DataFrame(rows, columns=["control", "rival", *columns, "p", "outcome"])
     table["p_holm"] = holm(table.p)
-    table = _add_outcomes(table, table.p_holm, table[columns[0]] - table[columns[1]], alpha)
+    lead, is_hopeless = table[columns[0]] - table[columns[1]], is_out_of_reach(least_p, alpha)
+    table = _add_outcomes(table, table.p_holm < alpha, lead, is_hopeless, over)
     return table.set_index(["control", "rival"])
 
 

@@ -8,6 +8,8 @@ import scipy.stats
 from jaxcirc.common.checks import real_array, real_number
 from jaxcirc.common.text import short_repr
 
+TOO_FEW = "too few {} for significance"
+
 
 def holm(p_values: Any) -> Any:
     """The p-values, adjusted by Holm's step-down method, in their order.
@@ -23,6 +25,11 @@ def holm(p_values: Any) -> Any:
     order, adjusted = np.argsort(p), np.empty_like(p)
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+def is_out_of_reach(least_p: Any, alpha: float, corrected: bool = True) -> Any:
+    """Which tests could not reject, even if all of them gave the least p that their sizes allow."""
+    return (holm(least_p) if corrected else np.asarray(least_p)) >= alpha
 
 
 def a12(first: Any, second: Any) -> float:

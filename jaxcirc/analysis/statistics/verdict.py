@@ -12,13 +12,16 @@ class Verdict(NamedTuple):
     reasons: list[str]
 
 
+_Finding = tuple[list[str], str, list[str]]  # who is beaten, what there is too little of, and why
+
+
 def verdict_of(runs: Runs, alpha: float) -> Verdict:
     if len(runs.algorithms) == 1:
         return Verdict(f"Only {runs.algorithms[0]} was run, so there is nothing to compare.", [])
     order = pairwise.overall_ranks(runs)
     leader, rivals = order.index[0], list(order.index[1:])
     test = _on_one_problem if len(runs.problems) == 1 else _across_problems
-    beaten, reasons = test(runs, leader, alpha)
+    beaten, lacking, reasons = test(runs, leader, alpha)
     leaders = list(order.index[order == order.iloc[0]])
     unclear = [rival for rival in rivals if rival not in beaten]
     if len(leaders) == len(order):
@@ -29,6 +32,10 @@ def verdict_of(runs: Runs, alpha: float) -> Verdict:
         headline = f"{leader} wins: it is significantly ahead of {join_names(rivals)}."
     elif beaten:
         headline = f"{leader} ranks first, but not significantly ahead of {join_names(unclear)}."
+    elif lacking:
+        headline = (
+            f"{leader} ranks first, but the {lacking} are too few for any lead to be significant."
+        )
     else:
         headline = f"{leader} ranks first, but its lead is not significant."
     return Verdict(headline, reasons)
@@ -39,7 +46,7 @@ def _describe_lead(leader: str, beaten: list[str], alpha: float) -> str:
     return f"at the {100 * alpha:g}% level, {leader} is ahead of {ahead}"
 
 
-def _on_one_problem(runs: Runs, leader: str, alpha: float) -> tuple[list[str], list[str]]:
+def _on_one_problem(runs: Runs, leader: str, alpha: float) -> _Finding:
     # The leader was picked from the data, so the correction is over all pairs.
     p_values: dict[tuple[str, object], float] = {}
     for control in [leader, *(a for a in runs.algorithms if a != leader)]:
@@ -51,19 +58,21 @@ def _on_one_problem(runs: Runs, leader: str, alpha: float) -> tuple[list[str], l
             shares = tests.a12
     adjusted = dict(zip(p_values, holm(p_values.values()), strict=True))
     beaten = [r for r in shares.index if adjusted[leader, r] < alpha and shares[r] > 0.5]
-    closest = str(shares.idxmin())
-    return beaten, [
+    closest, sizes = str(shares.idxmin()), {a: len(own.fun) for (a, _), own in runs.samples.items()}
+    least_p = min(pairwise.least_rank_sum_p(sizes[leader], sizes[own]) for own in shares.index)
+    reasons = [
         f"Kruskal–Wallis test on the one problem: p = {omnibus.kruskal(runs).p.iloc[0]:.2g}.",
         f"By rank-sum tests with Holm's correction, {_describe_lead(leader, beaten, alpha)}.",
         f"Its run beats one of {closest}, the closest rival, {shares[closest]:.0%} of the time.",
     ]
+    return beaten, "runs" * bool(least_p * len(p_values) >= alpha), reasons
 
 
-def _across_problems(runs: Runs, leader: str, alpha: float) -> tuple[list[str], list[str]]:
+def _across_problems(runs: Runs, leader: str, alpha: float) -> _Finding:
     count = len(runs.problems)
     if len(runs.algorithms) == 2:
         signs = pairwise.sign_test(runs, control=leader, alpha=alpha).reset_index().iloc[0]
-        beaten = [signs.rival] * (signs.sign == "+")
+        beaten, is_hopeless = [signs.rival] * (signs.sign == "+"), signs.sign == pairwise.UNTESTABLE
         lead = "is ahead" if runs.constrained else "has the lower mean error"
         reasons = [
             f"{leader} {lead} on {signs.wins} of the {count} problems, and "
@@ -72,6 +81,7 @@ def _across_problems(runs: Runs, leader: str, alpha: float) -> tuple[list[str], 
     else:
         test = omnibus.friedman(runs, alpha=alpha)
         pairs = test.post_hoc.reset_index()
+        is_hopeless = "outcome" in pairs
         beaten = list(pairs.behind[(pairs.ahead == leader) & pairs.significant])
         reasons = [
             f"{leader} has a mean rank of {test.mean_ranks[leader]:.2f} among "
@@ -82,10 +92,15 @@ def _across_problems(runs: Runs, leader: str, alpha: float) -> tuple[list[str], 
     counts = pairwise.rank_sum_counts(runs, control=leader, alpha=alpha).droplevel("control")
     closest = str((counts["+"] - counts["-"]).idxmin())
     better, alike, worse = (counts[sign][closest] for sign in pairwise.SIGNS)
-    reasons.append(
-        f"Problem by problem, its closest rival is {closest}: {leader} is significantly better on "
-        f"{better} and worse on {worse}, with {alike} undecided."
-    )
+    if (untested := count - better - alike - worse) == count:
+        reasons.append("Problem by problem, the runs are too few for any test to reject.")
+    else:
+        reasons.append(
+            f"Problem by problem, its closest rival is {closest}: {leader} is significantly better "
+            f"on {better} and worse on {worse}, with {alike} undecided."
+            + f" On {untested}, the runs are too few for the test to reject."
+            * bool(untested)
+        )
     if count < 6:
         reasons.append(f"{count} problems are too few to say much about other problems.")
-    return beaten, reasons
+    return beaten, "problems" * bool(is_hopeless), reasons

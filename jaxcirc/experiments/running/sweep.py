@@ -26,6 +26,7 @@ from jaxcirc.experiments.running import cluster
 from jaxcirc.experiments.running.outside import runs as outside
 from jaxcirc.experiments.running.parts import part_of
 from jaxcirc.experiments.running.summary import summary
+from jaxcirc.experiments.storage import replacing
 from jaxcirc.experiments.storage.checkpoints import Run
 from jaxcirc.experiments.storage.folder import Folder, open_folder
 from jaxcirc.experiments.storage.manifest import make_manifest
@@ -52,6 +53,7 @@ def sweep(
     progress: bool = True,
     max_memory: int | str | None = None,
     executor: Any = None,
+    replace: str | Iterable[str] = (),
 ) -> Results:
     """Run every algorithm on every problem with every seed.
 
@@ -68,6 +70,7 @@ def sweep(
         progress: Show a progress bar, and print a summary table at the end.
         max_memory: Bytes, or a size such as "4GB". By default, what the device has free.
         executor: A Dask `Client`, whose workers then make the runs.
+        replace: Labels whose runs in `out` are made anew. The old ones stay until that is done.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> results.to_frame().drop(columns="error").round(4)
@@ -77,7 +80,7 @@ def sweep(
     2        de  classic/leon    2     2  0.0  5000
     """
     plan = make_plan(algorithms, problems, seeds, budget, dtype, target_error)
-    results = run_plan(plan, out, progress, max_memory, executor)
+    results = run_plan(plan, out, progress, max_memory, executor, replace)
     if progress:
         print(summary(results))
     return results
@@ -85,10 +88,17 @@ def sweep(
 
 @passing_stop_iteration
 def run_plan(
-    plan: Plan, out: Any, progress: bool, max_memory: Any = None, executor: Any = None
+    plan: Plan,
+    out: Any,
+    progress: bool,
+    max_memory: Any = None,
+    executor: Any = None,
+    replace: Any = (),
 ) -> Results:
     path = None if out is None else as_path("out", out, "folder")
     limit = None if max_memory is None else parse_bytes("max_memory", max_memory)
+    replaced = replacing.checked_labels(replace, plan, path)
+    again = functools.partial(run_plan, progress=progress, max_memory=limit, executor=executor)
     with using_dtype(plan.dtype):
         problems = [in_its_precision(problem, plan.dtype)[0] for problem in plan.problems]
         plan = dataclasses.replace(plan, problems=problems)
@@ -104,7 +114,9 @@ def run_plan(
                 manifest["algorithms"][a]["exact_gradients"] = True
         if path is None:
             return Results(manifest, list(_run(plan, tasks, machine, executor, None, progress)))
-        with open_folder(path, plan, manifest) as folder:
+        with open_folder(path, plan, manifest, replaced) as folder:
+            if folder.replaced:
+                folder.replace(plan, again)
             try:
                 parts = _run(plan, tasks, machine, executor, folder, progress)
                 with contextlib.closing(parts):

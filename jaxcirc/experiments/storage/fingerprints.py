@@ -30,6 +30,7 @@ def add_fingerprints(manifest: Entry, plan: Plan, stored: Entry | None = None) -
     """An algorithm gets one for each size of problem, also for those that are only stored."""
     known = [*manifest["problems"], *(stored["problems"] if stored else ())]
     sizes = {(e["dim"], e["budget"], e.get("equality_tolerance") is not None) for e in known}
+    traces: dict[Any, Any] = {}
     for entry, algorithm in zip(manifest["algorithms"], plan.algorithms.values(), strict=True):
         if is_built_in(algorithm):
             continue
@@ -40,7 +41,7 @@ def add_fingerprints(manifest: Entry, plan: Plan, stored: Entry | None = None) -
             entry["fingerprints"] = {
                 f"dim {dim}, budget {budget}{', constrained' * constrained}": found
                 for dim, budget, constrained in sorted(sizes)
-                if (found := _of_algorithm(algorithm, dim, budget, constrained))
+                if (found := _of_algorithm(algorithm, dim, budget, constrained, traces))
             }
     for entry, problem in zip(manifest["problems"], plan.problems, strict=True):
         objective = problems.objective_of(problem, plan.dtype)
@@ -61,12 +62,17 @@ def changed_parts(old: Entry, new: Entry) -> list[str]:
     return [part for part in ("code", "data") if any(a[part] != b[part] for a, b in comparable)]
 
 
-def _of_algorithm(algorithm: Algorithm, dim: int, budget: int, constrained: bool) -> Entry | None:
+def _of_algorithm(
+    algorithm: Algorithm, dim: int, budget: int, constrained: bool, traces: dict[Any, Any]
+) -> Entry | None:
     constraints = [lambda x: x[0]] * constrained
     problem = problems.Problem(lambda x: x.sum(), [(0, 1)] * dim, constraints=constraints)
     try:
         task = make_task(algorithm, problem, budget)
-        code, data = digests_of(task)
+        # Floats are inputs of a trace, so settings that differ only in them share it.
+        if (key := (jax.tree.structure(task.algorithm), dim, budget, constrained)) not in traces:
+            traces[key] = digests_of(task)
+        code, data = traces[key]
     except (IndexError, TypeError, ValueError):  # it may never have run at a stored size
         return None
     return _digests(software(), code, (data, digest_of(jax.tree.leaves(task.algorithm))))

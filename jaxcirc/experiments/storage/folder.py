@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcirc.common.text import format_bytes
 from jaxcirc.experiments.planning.plan import Plan
-from jaxcirc.experiments.storage import merging, store
+from jaxcirc.experiments.storage import merging, replacing, store
 from jaxcirc.experiments.storage.checkpoints import Checkpoints, Run
 from jaxcirc.experiments.storage.fingerprints import add_fingerprints
 from jaxcirc.experiments.storage.lock import lock_folder
@@ -29,10 +29,17 @@ class Folder:
     """An open result folder. Its methods take the plan's indices, not the stored ones."""
 
     def __init__(
-        self, path: Path, plan: Plan, asked: Manifest, check_lock: Callable[[], None]
+        self,
+        path: Path,
+        plan: Plan,
+        asked: Manifest,
+        check_lock: Callable[[], None],
+        replaced: list[str],
     ) -> None:
         self._path, self._asked, self._check_lock = path, asked, check_lock
         stored = _stored_manifest(path)
+        self.replaced = [own for own in replaced if stored and own in merging.identities(stored)[0]]
+        stored = stored and replacing.with_new_entries(stored, asked, replaced)
         self._manifest = asked if stored is None else merging.merge(stored, asked)
         if stored is not None:
             _refuse(path, merging.differences(stored, asked, plan))
@@ -45,9 +52,42 @@ class Folder:
         self._stored = {run for part in self._parts for run in _runs_in(part)}
         _refuse(path, merging.changed_functions(plan, self.results(), stored))
         _refuse(path, self._mixed_revisions())
-        self.checkpoints = Checkpoints(
-            path / store.CHECKPOINTS, _environment(asked), self._stored, check_lock
-        )
+        self.checkpoints = self._read_checkpoints()
+
+    def _read_checkpoints(self) -> Checkpoints:
+        given = _environment(self._asked), self._stored, self._check_lock
+        return Checkpoints(self._path / store.CHECKPOINTS, *given)
+
+    def replace(self, plan: Plan, run: Callable[[Plan, Path], object]) -> None:
+        """Have `run` make the `replaced` labels' runs, and put them in the old ones' place."""
+        labels, problems = merging.identities(self._manifest)
+        indices, stage = [labels.index(own) for own in self.replaced], self._path / replacing.STAGE
+        for a, p, seed in sorted(self._stored):
+            if a in indices and (p not in self._indices[1] or seed not in self._asked["seeds"]):
+                raise ValueError(
+                    f"replacing {labels[a]} would lose its run of seed {seed} on {problems[p][0]}; "
+                    "give this sweep all the problems and seeds that it has in the folder"
+                )
+        plan = replacing.plan_of(plan, self.replaced)
+        replacing.clear_if_stale(stage, self._asked, plan)
+        run(plan, stage)
+        self._check_lock()
+        # The old runs go before the manifest changes, so that it never describes them wrongly.
+        (self._path / store.RUNS).unlink(missing_ok=True)
+        for inner, index in itertools.product((store.CHECKPOINTS, store.PARTS), indices):
+            for file in (self._path / inner).glob(f"a{index}-*.npz"):
+                file.unlink()
+        self._parts = [part for part in self._parts if part.algorithm not in indices]
+        self.begin(len(indices) * len(plan.problems) * len(plan.seeds))
+        staged, asked = store.read_manifest(stage), merging.identities(self._asked)[0]
+        self._stored = {own for part in self._parts for own in _runs_in(part)}
+        self.checkpoints = self._read_checkpoints()
+        for file in store.part_files(stage):
+            part = store.read_part(file, staged)
+            label = staged["algorithms"][part.algorithm]["label"]
+            self.add(dataclasses.replace(part, algorithm=asked.index(label)))
+        self._stored = {own for part in self._parts for own in _runs_in(part)}
+        shutil.rmtree(stage)
 
     def _mixed_revisions(self) -> Iterator[str]:
         """Runs of an earlier revision can be read, but no others may join them."""
@@ -132,21 +172,23 @@ class Folder:
 
 
 @contextlib.contextmanager
-def open_folder(path: Path, plan: Plan, asked: Manifest) -> Iterator[Folder]:
+def open_folder(path: Path, plan: Plan, asked: Manifest, replaced: list[str]) -> Iterator[Folder]:
     if path.exists() and not path.is_dir():
         raise ValueError(f"out is {str(path)!r}, which is a file; name a folder")
     # Checked before locking too, so that a refused folder gets no lock file.
     add_fingerprints(asked, plan, stored := _stored_manifest(path))
     if stored is not None:
-        _refuse(path, merging.differences(stored, asked, plan))
+        renewed = replacing.with_new_entries(stored, asked, replaced)
+        _refuse(path, merging.differences(renewed, asked, plan))
     with lock_folder(path) as check_lock:
-        yield Folder(path, plan, asked, check_lock)
+        yield Folder(path, plan, asked, check_lock, replaced)
 
 
 def _stored_manifest(path: Path) -> Manifest | None:
     """The manifest, or None if the folder holds no results and may be reused."""
     has_results = (path / store.RUNS).exists() or any(
-        any((path / inner).glob("*.npz")) for inner in (store.PARTS, store.CHECKPOINTS)
+        any((path / inner).glob("*.npz"))
+        for inner in (store.PARTS, store.CHECKPOINTS, f"{replacing.STAGE}/{store.PARTS}")
     )
     try:
         manifest = store.read_manifest(path)
@@ -166,7 +208,8 @@ def _refuse(path: Path, differences: Iterator[str]) -> None:
     if found := list(itertools.islice(dict.fromkeys(differences), 3)):
         raise ValueError(
             f"{path} already holds results of another sweep: {'; '.join(found)}. Choose another "
-            "folder, or give a changed algorithm or problem a label of its own"
+            "folder, or give a changed algorithm or problem a label of its own. To redo an "
+            "algorithm's runs, name its label in replace"
         )
 
 

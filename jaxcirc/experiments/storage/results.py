@@ -1,10 +1,13 @@
 """The results of a sweep, in memory."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+
+from jaxcirc.common.checks import one_of, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +33,25 @@ class Part:
 
 
 OPTIONAL = ("violation", "seconds", "clipped", "failure")
+
+
+def places(what: str, chosen: Any, known: list[Any]) -> list[int]:
+    """Find the "algorithms", "problems" or "seeds" that are chosen. None chooses all."""
+    if chosen is None:
+        return list(range(len(known)))
+    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+        chosen = range(whole_number(what, chosen, at_least=1)) if what == "seeds" else [chosen]
+    found: list[int] = []
+    for own in chosen:
+        rows = [i for i, name in enumerate(known) if name == own]
+        if what == "problems" and not rows:
+            rows = [i for i, name in enumerate(known) if name.startswith(f"{own}/")]
+        if not rows:
+            one_of(what.removesuffix("s"), own if what != "seeds" else repr(own), map(str, known))
+        found += rows
+    if not found:
+        raise ValueError(f"{what} is empty; choose some, or leave it out for all")
+    return list(dict.fromkeys(found))
 
 
 class Results:
@@ -84,10 +106,31 @@ class Results:
                 self.constrained[part.problem] = True
         self.feasible = self.violation == 0
 
-    def to_frame(self) -> "pd.DataFrame":
+    def select(self, *, algorithms: Any = None, problems: Any = None, seeds: Any = None) -> Self:
+        """Some of the runs, in the order given. A suite's name stands for its problems.
+
+        As in `sweep`, `seeds` is a count or the seeds themselves.
+
+        >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+        >>> results.select(problems="classic", seeds=[2, 0]).seeds
+        [2, 0]
+        """
+        given = {"algorithms": algorithms, "problems": problems, "seeds": seeds}
+        rows = {what: places(what, own, getattr(self, what)) for what, own in given.items()}
+        entries = {what: [self.manifest[what][i] for i in own] for what, own in rows.items()}
+        new = type(self)(copy.deepcopy(self.manifest | entries), [])
+        for name, own in vars(self).items():
+            if isinstance(own, np.ndarray) and own.ndim >= 3:
+                vars(new)[name] = own[np.ix_(*rows.values())]
+        new.x, new.constrained = new.x[..., : max(new.dims)], self.constrained[rows["problems"]]
+        return new
+
+    def to_frame(self, *, parameters: bool = False) -> "pd.DataFrame":
         """One row for each finished run: algorithm, problem, dim, seed, fun, error, nfev.
 
         If some problem is constrained, `violation` follows, and is NaN for the other problems.
+        With `parameters`, so does a column for each parameter, which is NaN for an algorithm
+        without it. One that has another column's name is `parameter.<name>`.
         """
         import pandas as pd
 
@@ -103,7 +146,12 @@ class Results:
         }
         if self.constrained.any():
             columns["violation"] = np.where(self.constrained[problem], self.violation[runs], np.nan)
-        return pd.DataFrame(columns)
+        frame = pd.DataFrame(columns)
+        if not parameters:
+            return frame
+        table = pd.json_normalize([entry["parameters"] for entry in self.manifest["algorithms"]])
+        table = table.rename(columns=lambda name: f"parameter.{name}" if name in frame else name)
+        return frame.join(table.iloc[algorithm].reset_index(drop=True))
 
     def __repr__(self) -> str:
         return (

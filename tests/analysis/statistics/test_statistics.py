@@ -112,7 +112,7 @@ def test_counts_follow_the_correction():
         analysis.rank_sum_counts(data, control="a", corrected=corrected).iloc[0].tolist()
         for corrected in (False, True)
     ]
-    assert counts == [[2, 1, 1, 0.625], [0, 4, 0, 0.625]]
+    assert counts == [[2, 1, 1, 0.625], [0, 0, 0, 4, 0.625]]  # too few for the correction
 
 
 def test_rank_totals_match_the_biohealing_papers_tables_5_to_7():
@@ -161,11 +161,15 @@ def test_a_failed_run_ranks_last_and_is_counted():
     ("algorithms", "headline", "outcome"),
     [
         ({"a": [[1, 2, 3]] * 2}, "nothing to compare", "needs 3 algorithms"),
-        ({"a": [[1]], "b": [[2]], "c": [[3]]}, "lead is not significant", "needs 2 problems"),
+        ({"a": [[1]], "b": [[2]], "c": [[3]]}, "runs are too few", "needs 2 problems"),
         (dict.fromkeys("abc", [[4] * 5] * 3), "No winner", "identical"),
         (dict.fromkeys("abc", [[np.nan] * 3] * 2), "No winner", "identical"),
         ({"a": [[1, -np.inf, np.inf]] * 2, "b": [[0, 0, 0]] * 2}, "b ranks first", "needs 3"),
-        ({"a": [[1, 2]] * 2, "b": [[1, 2]] * 2, "c": [[3, 4]] * 2}, "a and b share", "no signif"),
+        (
+            {"a": [[1, 2]] * 2, "b": [[1, 2]] * 2, "c": [[3, 4]] * 2},
+            "a and b share",
+            "too few problems",
+        ),
         ({"a": [range(9)], "b": [range(9, 18)]}, "a wins", "needs 3 algorithms"),
         ({"a": [1] * 30, "b": [2] * 30, "c": [3] * 30}, "a wins", "differ"),
         ({"a": [1] * 6, "b": [2] * 6, "c": [3] * 6}, "not significantly ahead of b.", "differ"),

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import sys
 import threading
@@ -5,6 +6,7 @@ import time
 
 import jax
 import numpy as np
+import psutil
 import pytest
 import scipy.optimize
 
@@ -130,6 +132,51 @@ def test_named_optimizers_spend_their_budget_by_their_seed(module, names):
     assert (results.nfev[0] == 3000).all()
     np.testing.assert_array_equal(*np.split(results.history, 2))
     assert (results.history[0, 0, 0] != results.history[0, 0, 1]).any()
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("cma", ["pycma/cma_es"]),
+        (
+            "minionpy",
+            [f"minionpy/{own}" for own in ("NelderMead", "Dual_Annealing", "L_BFGS", "L_BFGS_B")],
+        ),
+    ],
+)
+def test_named_optimizers_run_in_one_dimension_and_from_a_start(module, names):
+    pytest.importorskip(module)
+    parabola = jc.Problem(lambda x: (x[0] - 1.25) ** 2, [(-5, 5)], host=True)
+    assert (jc.sweep(names, parabola, seeds=1, budget=600, progress=False).fun < 1e-6).all()
+
+
+KILLED = """
+import subprocess, sys, jaxcirc as jc
+def stuck(fun, bounds, budget, seed):
+    subprocess.Popen([sys.executable, "-c", "import time; time.sleep(99)"])
+    open("started", "w").close()
+    sum(range(10**13))  # C code, which keeps the interpreter's lock
+jc.sweep([jc.algorithms.outside(stuck)], "classic/leon", seeds=1, budget=10, progress=False)
+"""
+
+
+def test_a_killed_sweep_leaves_no_process(tmp_path):
+    with psutil.Popen([sys.executable, "-c", KILLED], cwd=tmp_path) as killed:
+        while killed.poll() is None and not (tmp_path / "started").exists():
+            time.sleep(0.1)
+        started = killed.children(recursive=True)
+        killed.kill()
+
+    def is_left(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 30
+    while (left := list(filter(is_left, started))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    for process in left:
+        process.kill()
+    assert (len(started), left) == (3, [])
 
 
 def test_an_experiment_file_names_them_and_the_report_repeats_the_command(tmp_path):

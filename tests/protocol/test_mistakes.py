@@ -1,0 +1,150 @@
+"""What an algorithm's author gets wrong. Most of it shows in a trace, so little is compiled."""
+
+import random as python_random
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+import jaxcirc as jc
+from jaxcirc.algorithms import Algorithm, greedy, parameter, worst
+from jaxcirc.cli import main
+
+LEON = jc.problems.get("classic/leon")
+KEY, RAW_KEY, GENERATOR = jax.random.key(1), jax.random.PRNGKey(1), np.random.default_rng(0)
+
+
+class Walk(Algorithm):
+    size: float = parameter(default=0.1, above=0)
+
+    def phases(self):
+        return [greedy(self.move)]
+
+    def move(self, x, swarm, context, random):
+        return x + self.size * random.normal(x.shape)
+
+
+def members_after_a_step(algorithm):
+    init, step = jc.bind(algorithm, LEON, budget=500)
+    return jax.eval_shape(lambda key: step(init(key), key), KEY).population.shape[0]
+
+
+@pytest.mark.parametrize(
+    ("draw", "words"),
+    [
+        (lambda shape: np.random.randn(*shape), "outside JAX"),  # noqa: NPY002
+        (lambda shape: GENERATOR.normal(size=shape), "outside JAX"),
+        (lambda shape: python_random.random(), "outside JAX"),
+        (lambda shape: jax.random.normal(jax.random.key(0), shape), "fixed key"),
+        (lambda shape: jax.random.normal(KEY, shape), "fixed key"),
+        (lambda shape: jax.random.normal(RAW_KEY, shape), "fixed key"),
+    ],
+)
+def test_random_numbers_that_would_repeat_get_a_warning(draw, words):
+    class Frozen(Walk):
+        def move(self, x, swarm, context, random):
+            return x + draw(x.shape)
+
+    with pytest.warns(UserWarning, match=f"frozen .*{words}.* argument random"):
+        members_after_a_step(Frozen())
+
+
+def test_a_key_that_comes_from_the_runs_own_draws_is_fine():
+    class Keyed(Walk):
+        def move(self, x, swarm, context, random):
+            return x + jax.random.normal(jax.random.key(random.integers((), 2**30)), x.shape)
+
+    assert members_after_a_step(Keyed()) == 20
+
+
+def test_a_new_default_needs_no_annotation_and_keeps_its_limits():
+    class Large(Walk):
+        pop_size = 50
+        size = 0.5
+
+    assert (Large().pop_size, Large(pop_size=7).pop_size, Walk().pop_size) == (50, 7, 20)
+    assert jax.tree.leaves(Large()) == [0.5]
+    with pytest.raises(ValueError, match="size must be above 0"):
+        Large(size=0)
+
+
+def test_a_lost_write_to_memory_is_refused():
+    class Forgetful(Walk):
+        def first_memory(self, swarm, context):
+            return {"scale": jnp.ones(())}
+
+        def move(self, x, swarm, context, random):
+            swarm.memory["scale"] /= 2
+            return x
+
+    class Silent(Forgetful):
+        def phases(self):
+            return [greedy(lambda x, *_: x, learn=lambda swarm, *_: swarm.memory.update(scale=0))]
+
+    with pytest.raises(TypeError, match=r"forgetful writes to swarm\.memory .* learn="):
+        members_after_a_step(Forgetful())
+    with pytest.raises(ValueError, match="return the memory from learn"):
+        members_after_a_step(Silent())
+
+
+def test_nan_points_are_counted_where_they_are_evaluated():
+    class Rooted(Walk):
+        def phases(self):
+            return [greedy(self.move, members=worst(0.25)), greedy(super().move)]
+
+        def move(self, x, swarm, context, random):
+            return jnp.sqrt(-1 - x**2)
+
+    # 20 at the start, and then 4 generations of 5 and 20.
+    with pytest.warns(UserWarning, match="17% of the points that rooted proposed held NaN"):
+        jc.sweep([Rooted()], LEON, seeds=2, budget=120, progress=False)
+    with pytest.warns(UserWarning, match="17% of the points"):
+        jc.minimize(LEON, algorithm=Rooted(), seed=[0, 1], budget=120)
+
+
+class Opposed(Walk):
+    def first_population(self, context, random):
+        x = super().first_population(context, random)
+        return jnp.concatenate([x, context.lower + context.upper - x])
+
+
+def test_the_best_of_an_opposition_based_start_become_members():
+    class Best(Opposed):
+        first_members = "best"
+
+    search = jc.AskTell(Best(pop_size=5), [(0, 4)] * 2, budget=99)
+    points = search.ask()
+    np.testing.assert_allclose(points[:5] + points[5:], 4)
+    search.tell(points.sum(axis=1))
+    nearby, kept = search.ask(), points[np.sort(np.argsort(points.sum(axis=1))[:5])]
+    np.testing.assert_allclose(nearby, kept, atol=0.45)
+
+
+def test_a_first_population_of_another_size_gets_a_warning_and_still_runs():
+    class OwnSize(Walk):
+        def first_population(self, context, random):
+            return context.lower + context.widths * random.uniform((40, 2))
+
+    class All(Opposed):
+        first_members = "all"
+
+    for algorithm in (Opposed(), jc.hybrid(Opposed(), optax.sgd(0.1))):
+        with pytest.warns(UserWarning, match="40 points, but pop_size is 20, so the best 20"):
+            assert members_after_a_step(algorithm) == 20
+    with pytest.warns(UserWarning, match="so all 40 become members"):
+        assert members_after_a_step(OwnSize()) == 40
+    assert members_after_a_step(All()) == 40
+
+
+def test_the_command_line_names_the_line_of_an_error(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(
+        "from jaxcirc.algorithms import Algorithm, greedy\n"
+        "class Mine(Algorithm):\n"
+        "    def phases(self): return [greedy(self.move)]\n"
+        "    def move(self, x, swarm, context, random): return x + random.uniform(2)\n"
+    )
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "--algorithms", f"{tmp_path}/mine.py:Mine", "--problems", "classic/leon"])
+    assert "mine.py, line 4, in Mine.move: TypeError" in capsys.readouterr().err
