@@ -41,7 +41,7 @@ PUBLIC = {
     "binomial_crossover distinct_partners get greedy levy_steps names outside parameter "
     "population_mean ranks sigmoid strategy worst",
     "jaxcirc.problems": "get names rotated shifted suite",
-    "jaxcirc.analysis": "a12 audit comparison_table design_table dunn export_ioh "
+    "jaxcirc.analysis": "a12 audit comparison_table design_table dunn ert_table export_ioh "
     "feasibility_table format_table friedman holm "
     "kruskal normalized_table plot_beam_pattern plot_boxes plot_convergence "
     "plot_critical_difference plot_ecdf plot_exploration plot_levy_walk plot_search plot_surface "

@@ -19,6 +19,7 @@ from jaxcirc.analysis.statistics.omnibus import dunn, friedman, kruskal, shapiro
 from jaxcirc.analysis.statistics.pairwise import rank_sum, rank_sum_counts, sign_test, signed_rank
 from jaxcirc.analysis.statistics.significance import a12, holm
 from jaxcirc.analysis.statistics.tables import (
+    ert_table,
     feasibility_table,
     normalized_table,
     rank_totals,
@@ -33,6 +34,7 @@ __all__ = [
     "comparison_table",
     "design_table",
     "dunn",
+    "ert_table",
     "export_ioh",
     "feasibility_table",
     "format_table",

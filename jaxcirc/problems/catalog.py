@@ -10,6 +10,7 @@ from jaxcirc.common.checks import one_of, whole_number
 from jaxcirc.model.box import Box
 from jaxcirc.model.problem import Benchmark, Problem
 from jaxcirc.problems import (
+    bbob,
     cec2006,
     cec2011,
     cec2017,
@@ -35,6 +36,7 @@ SUITES: dict[str, dict[str, Entry]] = {
     "cec2011": cec2011.SUITE,
     "cec2017": cec2017.SUITE,
     "cec2022": cec2022.SUITE,
+    "bbob": bbob.SUITE,
 }
 SOURCES = {
     "basic": "common use, with the formulas of the CEC suites",
@@ -47,6 +49,7 @@ SOURCES = {
     "cec2011": "Das and Suganthan, the CEC 2011 real-world problems",
     "cec2017": "the CEC 2017 bound-constrained competition's code",
     "cec2022": "the CEC 2022 bound-constrained competition's code",
+    "bbob": "Hansen, Finck, Ros and Auger (2009), with COCO's instances; minima of instance 1",
 }
 ENTRIES = {
     f"{suite}/{function}": entry
@@ -111,14 +114,15 @@ def get(name: str, *, dim: int | None = None, **parameters: Any) -> Problem:
             raise TypeError(f"{name} has no parameters but dim, got {given}=")
         one_of(f"{name} parameter", given, defaults)
     size = entry.dims[0] if dim is None else whole_number("dim", dim, at_least=1)
-    if not defaults:
+    takes_dim = not defaults or entry.any_dim_from  # otherwise its parameters set it
+    if takes_dim:
         _check_dim(name, entry, size)
     definition = entry.define(size, **parameters)
     if isinstance(definition, Formulation):
         return definition.problem(name, Box(*entry.bounds()), entry.f_opt)
     lower, upper = definition.bounds or entry.bounds()
     if np.ndim(upper) == 0:
-        lower = np.full(entry.dims[0] if defaults else size, lower)
+        lower = np.full(size if takes_dim else entry.dims[0], lower)
     box = Box(lower, upper)
     if dim is not None and size != box.dim:
         raise ValueError(
@@ -133,9 +137,9 @@ def get(name: str, *, dim: int | None = None, **parameters: Any) -> Problem:
         f"{name}({','.join(changed)})" if changed else name,
         definition.objective.astype,
         box,
-        f_opt=entry.f_opt,
+        f_opt=entry.f_opt if definition.minimum is None else definition.minimum,
         x_opt=None if definition.x_opt is None else np.broadcast_to(definition.x_opt, box.dim),
-        bias=entry.bias,
+        bias=definition.minimum or entry.bias,
         defined_outside_box=entry.defined_outside_box,
     )
 

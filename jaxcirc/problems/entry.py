@@ -16,6 +16,7 @@ class Definition(NamedTuple):
     objective: Objective
     x_opt: Any = None
     bounds: tuple[Any, Any] | None = None  # replaces the entry's, if parameters change them
+    minimum: float | None = None  # likewise its `f_opt`, and is then the bias too
 
 
 @dataclasses.dataclass(frozen=True)

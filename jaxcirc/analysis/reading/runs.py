@@ -36,6 +36,7 @@ class Sample(NamedTuple):
     seconds: Any
     nfev: Any = None
     history: Any = None
+    history_spent: Any = None  # the evaluations of its runs, which may be in another order
 
     @property
     def score(self) -> Any:
@@ -219,19 +220,23 @@ def _errors(rows: pd.DataFrame, minimum: float | None) -> tuple["pd.Series[float
 
 def _history(
     sweeps: list[Results], algorithm: str, name: str, dim: int, level: float
-) -> tuple[Any, Any]:
+) -> tuple[Any, ...]:
     found = [
-        (sweep.history_nfev[p], sweep.history[a, p][sweep.finished[a, p]])
+        (
+            sweep.history_nfev[p],
+            *(own[a, p][sweep.finished[a, p]] for own in (sweep.history, sweep.nfev)),
+        )
         for sweep in sweeps
         for a, label in enumerate(sweep.algorithms)
         for p, problem in enumerate(zip(sweep.problems, sweep.dims, strict=True))
         if label == algorithm and problem == (name, dim) and sweep.finished[a, p].any()
     ]
     if not found:
-        return None, None
+        return None, None, None
     nfev = found[0][0]
-    alike = [history for own_nfev, history in found if np.array_equal(own_nfev, nfev)]
-    return nfev, np.concatenate(alike).astype(float) - level
+    alike = [own for own_nfev, *own in found if np.array_equal(own_nfev, nfev)]
+    history, spent = map(np.concatenate, zip(*alike, strict=True))
+    return nfev, history.astype(float) - level, spent
 
 
 def _nothing_in_common(frame: pd.DataFrame, algorithms: list[str]) -> str:

@@ -89,6 +89,11 @@ def design(settings: Settings) -> Table:
     return Table("design", "Best designs", caption, journal.design_table(runs, *runs.problems), 8)
 
 
+def ert(settings: Settings) -> Table:
+    caption = "The evaluations of all runs until they reach an error, divided by the runs that do."
+    return Table("ert", "Expected running times", caption, tables.ert_table(settings.runs), 3, True)
+
+
 def _feasibility(settings: Settings) -> Table:
     caption = "The share of feasible runs, and the mean violation of all runs."
     if not settings.runs.constrained:

@@ -1,5 +1,6 @@
 """Descriptive tables."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +17,10 @@ from jaxcirc.analysis.reading.runs import (
     round_for_ties,
     runs_of,
 )
-from jaxcirc.common.checks import one_of, positive
+from jaxcirc.common.checks import one_of, positive, real_array
 
 
-def _by_statistic(runs: Runs, rows: dict[tuple[str, str], Any]) -> pd.DataFrame:
+def _by_statistic(runs: Runs, rows: dict[tuple[str, Any], Any]) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(rows, names=["problem", "statistic"])
     return pd.DataFrame(list(rows.values()), index, pd.Index(runs.algorithms, name="algorithm"))
 
@@ -84,6 +85,38 @@ def success_table(data: Data, *, tolerance: float = NEGLIGIBLE) -> pd.DataFrame:
     """
     runs, tolerance = runs_of(data), positive("tolerance", tolerance, or_zero=True)
     return _by_problem(runs, lambda sample: np.mean(sample.error <= tolerance))
+
+
+def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
+    """Expected running times: the evaluations of all runs until an error of `targets`, per success.
+
+    A run that never gets there counts with all its evaluations, and no success gives +inf. A
+    hitting time is rounded up to the history's next checkpoint, unless the run stopped there. The
+    default targets are every second power of ten from 1 to 1e-8 that the runs went on for.
+
+    >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
+    >>> jc.analysis.ert_table(results, targets=1e9).de.tolist()  # met by the first point
+    [1.0]
+    """
+    runs, rows = runs_of(data), {}
+    stop = max((own.manifest.get("target_error") or 0 for own in runs.sweeps), default=0)
+    usual = [own for own in (1, 1e-2, 1e-4, 1e-6, 1e-8) if own > stop] + [stop] * (stop >= 1e-8)
+    levels = real_array("targets", usual if targets is None else targets).ravel()
+    if not (levels >= stop).all():
+        stopped = f", as the runs stopped at an error of {stop:g}" * bool(stop)
+        raise ValueError(f"targets must be errors of at least {stop:g}{stopped}")
+
+    def ert(sample: Sample, level: float) -> float:
+        if sample.history is None:
+            raise ValueError("ert_table needs the histories of a sweep, which a CSV file lacks")
+        reached = sample.history <= level
+        until = np.where(reached.any(axis=1), sample.nfev[reached.argmax(axis=1)], np.inf)
+        spent, hits = np.minimum(until, sample.history_spent).sum(), reached.any(axis=1).sum()
+        return spent / hits if hits else np.inf
+
+    for problem, level in itertools.product(runs.problems, levels):
+        rows[problem, level] = [ert(runs.samples[a, problem], level) for a in runs.algorithms]
+    return _by_statistic(runs, rows).rename_axis(index=["problem", "target"])
 
 
 def time_table(data: Data) -> pd.DataFrame:
