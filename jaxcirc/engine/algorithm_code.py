@@ -33,7 +33,8 @@ def code_of(task: Task) -> Any:
     if is_traced(data):
         return object()
     if (found := _digests(code, data)) not in _sound:
-        if has_fixed_key(code.jaxpr, jax.tree.leaves(data)):
+        is_packaged = getattr(task.algorithm, "package", None)  # evosax has keys that it never uses
+        if not is_packaged and has_fixed_key(code.jaxpr, jax.tree.leaves(data)):
             _warn(task, "makes its random numbers from a fixed key, so they")
         elif _digests(*_one_generation(task)) != found:
             _warn(task, "reads random numbers from outside JAX, as from np.random. They")

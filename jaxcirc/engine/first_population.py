@@ -71,7 +71,8 @@ def _members(algorithm: Algorithm, points: Array, context: Context) -> int:
     while algorithm.pop_size is None and isinstance(vars(algorithm).get("algorithm"), Algorithm):
         algorithm = vars(algorithm)["algorithm"]  # a hybrid starts as its inner algorithm does
     rows, choice = len(points), algorithm.first_members
-    if algorithm.first_population.__module__.startswith("jaxcirc.") or choice == "all":
+    home = str(getattr(algorithm.first_population, "__module__", None))
+    if home.startswith("jaxcirc.") or choice == "all":
         return rows
     try:
         size = initial_pop_size(algorithm, len(context.lower))

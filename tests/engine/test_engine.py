@@ -130,7 +130,8 @@ def test_wild_proposals_are_brought_into_the_box():
             return Proposal(jnp.tile(jnp.array([jnp.nan, jnp.inf, -jnp.inf]), (self.pop_size, 1)))
 
     spy = Spy()
-    jc.minimize(spy.fun, BOUNDS, algorithm=Wild(), budget=60)
+    with pytest.warns(UserWarning, match="held NaN"):
+        jc.minimize(spy.fun, BOUNDS, algorithm=Wild(), budget=60)
     assert ((spy.points() >= LOWER) & (spy.points() <= UPPER)).all()
 
 

@@ -171,10 +171,11 @@ class Adapted(Strategy):
         return getattr(self, role)(*arguments, **{key: known[key] for key in self._keywords(role)})
 
     def usual_pop_size(self, dim: int) -> int:
-        def first_points(own: Adapted, key: Array, x: Array) -> Array:
+        def first_points(own: Adapted, words: Array, x: Array) -> Array:
+            key = typed_key(words)
             return own._checked_ask((x, x), own._call("init", (x, x), key, x), key)[0]
 
-        return len(jax.eval_shape(first_points, self, typed_key(np.zeros(2, "u4")), np.zeros(dim)))
+        return len(jax.eval_shape(first_points, self, np.zeros(2, "u4"), np.zeros(dim)))
 
     def mean_point(self, swarm: Swarm, context: Context) -> Array | None:
         state = swarm.memory
