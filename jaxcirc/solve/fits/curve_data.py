@@ -132,7 +132,7 @@ def _by_datum(flags: Any, shape: tuple[int, ...], xp: Any) -> Any:
 def _filled(x: Any, shape: tuple[int, ...], gaps: Any) -> Any:
     """Repeat the last x before each NaN of a gap, or else the first after it."""
     xp = jnp if is_traced((x, gaps)) else np
-    if not x.ndim or (xp is np and not np.isnan(x).any()):
+    if not x.ndim or not (is_traced(x) or np.isnan(x).any()):
         return x
     axis = x.ndim - 1 if x.shape[-1:] == shape[-1:] else 0
     known, places = ~xp.isnan(x), np.indices(x.shape, sparse=True)[axis]

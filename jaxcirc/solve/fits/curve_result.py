@@ -60,9 +60,8 @@ class CurveResult(FitResult):
         values = xp.moveaxis(values.reshape(*points.shape[:-1], *values.shape[1:]), len(runs), 0)
         value, (up, down) = values[0], xp.split(values[1:], 2)
         is_known = is_known & xp.isfinite(factor).all(axis=(-2, -1), keepdims=True)
-        width = self._quantile(checked_level(level)) * xp.where(
-            is_known, 0.5 / share, np.nan
-        ).reshape(runs)
+        width = xp.where(is_known, 0.5 / share, np.nan).reshape(runs)
+        width = width * self._quantile(checked_level(level))
         width = width.reshape(runs + (1,) * (value.ndim - len(runs)))
         half = width * _lengths((up - down).real, xp)
         if np.iscomplexobj(value):
@@ -84,11 +83,8 @@ class CurveResult(FitResult):
     def _values(self, x: Any, points: Any) -> Any:
         def one(point: Any) -> Any:
             found = self._curve(x, self._layout.unflatten(point))
-            return (
-                found
-                if found.ndim or getattr(x, "ndim", 0) != 1
-                else found + np.zeros(len(x), bool)
-            )
+            is_constant = not found.ndim and getattr(x, "ndim", 0) == 1
+            return found + np.zeros(len(x), bool) if is_constant else found
 
         if self._on_host:
             return np.stack([one(point) for point in points.astype(float)])

@@ -96,3 +96,14 @@ def test_derivatives_pass_through_gaps_and_a_traced_covariance():
     of_slope, of_end = hasty_jit(jax.jacfwd(ends))(y, covariance)
     assert_allclose(of_slope, expected, atol=1e-9)
     assert np.isnan(of_end).all()
+
+
+def test_unix_times_get_float32s_warning_also_beside_traced_gaps():
+    jax.config.update("jax_enable_x64", False)
+    t = 1.7e9 + np.arange(30.0)
+
+    def slope(y):
+        return jc.curve_fit(lambda t, a: a * (t - 1.7e9), t, y, (0, 9), nan_policy="omit").x
+
+    with pytest.warns(RuntimeWarning, match="does not survive 32 bits"):
+        jax.eval_shape(slope, t)
