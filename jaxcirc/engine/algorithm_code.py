@@ -30,9 +30,7 @@ def code_of(task: Task) -> Any:
     if known := identify(jax.tree.structure(task.algorithm)):
         return known
     code, data = _one_generation(task)
-    if is_traced(data):
-        return object()
-    if (found := _digests(code, data)) not in _sound:
+    if not holds_tracers(found := _digests(code, data)) and found not in _sound:
         is_packaged = getattr(task.algorithm, "package", None)  # evosax has keys that it never uses
         if not is_packaged and has_fixed_key(code.jaxpr, jax.tree.leaves(data)):
             _warn(task, "makes its random numbers from a fixed key, so they")

@@ -75,6 +75,11 @@ def map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf if callable(leaf) else function(leaf), tree)
 
 
+def spelled(path: tuple[str, ...], place: tuple[int, ...]) -> str:
+    """One of `Layout.places` as a name, such as `layer.weights[0, 1]`."""
+    return f"{'.'.join(path) or 'x'}{list(place) or ''}"
+
+
 def _path_of(keys: Any) -> tuple[str, ...]:
     return tuple(jax.tree_util.keystr((key,), simple=True) for key in keys)
 
@@ -101,7 +106,7 @@ class Layout:
     def name_of(self, index: int) -> str:
         """Name a variable for a message, by its place in the flat vector."""
         path, place = self.places()[index]
-        return f"{index} ({'.'.join(path)}{list(place) or ''})" if path else str(index)
+        return f"{index} ({spelled(path, place)})" if path else str(index)
 
     def places(self) -> list[tuple[tuple[str, ...], tuple[int, ...]]]:
         """For each variable, the path to its leaf and its index there."""

@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcirc.runtime.tracing import is_traced
+from jaxcirc.runtime.quotients import root
+from jaxcirc.runtime.tracing import is_traced, without_derivatives
 
 
 def is_extreme(sizes: Any, xp: Any, share: float = 1 / 4) -> Any:
@@ -15,6 +16,19 @@ def is_extreme(sizes: Any, xp: Any, share: float = 1 / 4) -> Any:
     """
     least = (tiny := float(xp.finfo(sizes.dtype).tiny)) ** share
     return ((sizes >= tiny) & (sizes < least)) | (sizes > 1 / least)
+
+
+def largest(matrix: Any, axis: int, xp: Any = jnp) -> Any:
+    """A divisor that brings the entries along an axis to at most 1. It carries no derivative."""
+    size = without_derivatives(xp.abs(matrix).max(axis=axis, keepdims=True))
+    return xp.where(size > 0, size, 1)
+
+
+def norms(matrix: Any, axis: int, xp: Any = jnp) -> Any:
+    """Of numbers whose squares may leave the dtype's range."""
+    size = largest(matrix, axis, xp)
+    squares = xp.sum((matrix / size) ** 2, axis=axis)
+    return (root if xp is jnp else np.sqrt)(squares) * size.squeeze(axis)
 
 
 def units_for(sizes: Any) -> Any:

@@ -30,6 +30,10 @@ class Loss(Pytree):
     unit: Any = None
     constraint_units: Any = None
 
+    @property
+    def divisor(self) -> Any:
+        return 1 if self.unit is None else self.unit
+
     def soften(self, residuals: Any, xp: Any) -> Any:
         """Shrink large residuals, so that their squares sum to the loss."""
         if self.name == "linear":

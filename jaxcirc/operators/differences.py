@@ -17,14 +17,19 @@ def probes(x: Array, lower: Array, upper: Array, least: Array | None = None) -> 
     return jnp.where(jnp.eye(len(x), dtype=bool), nudged(x, lower, upper, least), x)
 
 
-def residual_steps(x: Array, lower: Array, upper: Array, most: Array) -> Array:
+def _capped(x: Array, lower: Array, upper: Array, most: Array) -> Array:
     """Steps for a fit: no longer than `most`, as far as the rounding of x allows."""
     eps = float(jnp.finfo(x.dtype).eps)
     return jnp.minimum(_usual(x, lower, upper), jnp.maximum(most, eps**0.75 * jnp.abs(x)))
 
 
+def were_far_too_long(x: Array, lower: Array, upper: Array, used: Array, due: Array) -> Array:
+    """Whether a step under the limit `used` was a hundred times as long as `due` allows."""
+    return (_capped(x, lower, upper, due) < _capped(x, lower, upper, used) / 100).any()
+
+
 def residual_probes(x: Array, lower: Array, upper: Array, most: Array) -> Array:
-    moved = _stepped(x, residual_steps(x, lower, upper, most), lower, upper)
+    moved = _stepped(x, _capped(x, lower, upper, most), lower, upper)
     return jnp.where(jnp.eye(len(x), dtype=bool), moved, x)
 
 

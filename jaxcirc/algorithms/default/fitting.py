@@ -11,7 +11,7 @@ from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
 from jaxcirc.algorithms.default.relay import Leg
 from jaxcirc.algorithms.descents.marquardt import Iterate, Marquardt, Quadratic, reach_of
 from jaxcirc.model.normal_equations import GROUPS
-from jaxcirc.operators.differences import residual_steps
+from jaxcirc.operators.differences import were_far_too_long
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial
 from jaxcirc.protocol.findings import FindsMinima, Scored
@@ -73,9 +73,9 @@ class MarquardtDescents(Leg):
         idle = jnp.where(leader.value <= lead, effects < leader.value, old.idle)
         size = jnp.where(old.size < jnp.inf, old.size, lead)
         spacing = jnp.where(leader.value <= lead, leader.spacing(size), old.spacing)
-        used, due = (residual_steps(leader.x, *context.box, own) for own in (old.spacing, spacing))
+        is_misled = were_far_too_long(leader.x, *context.box, old.spacing, spacing)
         # Differences over far too long a step have misled the leader, so its point starts anew.
-        best = jnp.where((due < used / 100).any(), jnp.inf, context.best_f)
+        best = jnp.where(is_misled, jnp.inf, context.best_f)
         # A round that the budget cuts short lacks derivatives, which looks like a minimum too.
         rests = ended & settled & (lanes.damping < 1) & (context.nfev < context.budget)
         wells = jnp.where(rests, lanes.here.value, jnp.inf)

@@ -17,13 +17,7 @@ from jaxcirc.algorithms.wrappers.outside import Outside
 from jaxcirc.common.checks import one_of
 
 _SEEDS = 2**31 - 1  # they pass through a C int
-_MINIONPY_LOCAL = (
-    "NelderMead",
-    "Dual_Annealing",
-    "L_BFGS",
-    "L_BFGS_B",
-    "GradientDescent",
-)  # minionpy's
+_MINIONPY_LOCAL = "NelderMead", "Dual_Annealing", "L_BFGS", "L_BFGS_B", "GradientDescent"
 _MOST_EPOCHS = 100_000  # that mealpy accepts
 
 

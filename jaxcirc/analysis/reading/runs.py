@@ -196,6 +196,11 @@ def _minimum(name: str, dim: int, sweeps: list[Results]) -> float | None:
     return ENTRIES[name].f_opt if name in ENTRIES else None
 
 
+def is_below(values: Any, minimum: float) -> Any:
+    """By more than foreign values, which may have been rounded to three digits, can be."""
+    return values < minimum - 5e-3 * abs(minimum) - 1e-5
+
+
 def _errors(rows: pd.DataFrame, minimum: float | None) -> tuple["pd.Series[float] | None", float]:
     """The errors if the minimum is known, and the level that errors are measured from."""
     finite = rows[np.isfinite(rows.fun)]
@@ -203,8 +208,7 @@ def _errors(rows: pd.DataFrame, minimum: float | None) -> tuple["pd.Series[float
     if minimum is None:
         stated = len(finite) and finite.error.notna().all()
         return rows.error.fillna(rows.fun).clip(lower=0) if stated else None, lowest
-    # Foreign values may have been rounded to three digits.
-    below = rows[rows.fun < minimum - 5e-3 * abs(minimum) - 1e-5]
+    below = rows[is_below(rows.fun, minimum)]
     if not below.foreign.all():
         return None, lowest
     if len(below):

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.runs import STATISTICS, Data, Runs, runs_of
+from jaxcirc.analysis.reading.runs import NEGLIGIBLE, STATISTICS, Data, Runs, is_below, runs_of
 from jaxcirc.analysis.statistics import pairwise
 from jaxcirc.analysis.statistics.significance import check_alpha, holm
 from jaxcirc.common.checks import one_of, whole_number
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.box import layout_of
+from jaxcirc.model.layout import spelled
 from jaxcirc.model.objective import terms_at
 from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, settled
 from jaxcirc.problems import catalog
@@ -111,12 +112,12 @@ def _published(runs: Runs, given: Any) -> dict[str, dict[str, tuple[float, float
         if problem in runs.unknown_minimum and means == ["mean_error"]:
             raise ValueError(f"{name} has no known minimum, so published must give mean_fun")
         if problem not in runs.unknown_minimum and means == ["mean_fun"]:
-            mean -= (minimum := runs.minima[problem])
-            if mean < -5e-3 * abs(minimum) - 1e-5:  # it may have been rounded to three digits
+            if is_below(mean, minimum := runs.minima[problem]):
                 raise ValueError(
                     f"the published mean_fun of {place} is below the minimum, {minimum:g}; if it "
                     "is an error, name the column mean_error"
                 )
+            mean -= minimum
         own[problem] = mean if problem in runs.unknown_minimum else max(mean, 0), std, count
     return found
 
@@ -126,7 +127,9 @@ def _welch(ours: list[Any], theirs: list[Any], alpha: float, corrected: bool) ->
     with np.errstate(all="ignore"):
         p = scipy.stats.ttest_ind_from_stats(*first, *second, equal_var=False).pvalue
     is_testable = np.isfinite(first[0]) & (first[2] > 1)
-    p = np.where(is_testable & (np.abs(first[0] - second[0]) >= 1e-8), np.nan_to_num(p, nan=0), 1)
+    p = np.where(
+        is_testable & (np.abs(first[0] - second[0]) >= NEGLIGIBLE), np.nan_to_num(p, nan=0), 1
+    )
     differs = (holm(p) if corrected else p) < alpha
     signs = np.where(differs, np.where(first[0] < second[0], "+", "-"), "=")
     return np.where(is_testable, signs, pairwise.UNTESTABLE).tolist()
@@ -166,7 +169,7 @@ def design_table(data: Data, problem: str | Problem) -> pd.DataFrame:
         problem = catalog.get(name, dim=sizes.pop())
     violations, costs, points = map(np.array, zip(*best.values(), strict=True))
     places = layout_of(box_of(problem)).places()
-    names = [".".join(path) + str(list(at) or "") for path, at in places if path]
+    names = [spelled(path, at) for path, at in places if path]
     rows = {"cost": costs} | dict(
         zip(names or [f"x{i + 1}" for i in range(problem.dim)], points.T, strict=True)
     )

@@ -49,7 +49,7 @@ class Folder:
         ]
         self._parts = [] if stored is None else list(_recover_parts(path, stored))
         self._begun = False
-        self._stored = {run for part in self._parts for run in _runs_in(part)}
+        self._stored = _runs_in(*self._parts)
         _refuse(path, merging.changed_functions(plan, self.results(), stored))
         _refuse(path, self._mixed_revisions())
         self.checkpoints = self._read_checkpoints()
@@ -80,13 +80,13 @@ class Folder:
         self._parts = [part for part in self._parts if part.algorithm not in indices]
         self.begin(len(indices) * len(plan.problems) * len(plan.seeds))
         staged, asked = store.read_manifest(stage), merging.identities(self._asked)[0]
-        self._stored = {own for part in self._parts for own in _runs_in(part)}
+        self._stored = _runs_in(*self._parts)
         self.checkpoints = self._read_checkpoints()
         for file in store.part_files(stage):
             part = store.read_part(file, staged)
             label = staged["algorithms"][part.algorithm]["label"]
             self.add(dataclasses.replace(part, algorithm=asked.index(label)))
-        self._stored = {own for part in self._parts for own in _runs_in(part)}
+        self._stored = _runs_in(*self._parts)
         shutil.rmtree(stage)
 
     def _mixed_revisions(self) -> Iterator[str]:
@@ -213,8 +213,8 @@ def _refuse(path: Path, differences: Iterator[str]) -> None:
         )
 
 
-def _runs_in(part: Part) -> set[Run]:
-    return {(int(part.algorithm), int(part.problem), int(seed)) for seed in part.seed}
+def _runs_in(*parts: Part) -> set[Run]:
+    return {(int(own.algorithm), int(own.problem), int(seed)) for own in parts for seed in own.seed}
 
 
 def _recover_parts(path: Path, manifest: Manifest) -> Iterator[Part]:

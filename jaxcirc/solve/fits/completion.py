@@ -112,7 +112,7 @@ def _in_jax(
     objective: Objective, region: Region, loss: Loss, absolute: Array, points: Array, *choices: int
 ) -> Any:
     def one(x: Array) -> tuple[Any, Uncertainty, Array]:
-        returned, fit, spoiled = linearize(objective, region, _unit(loss), x, *choices)
+        returned, fit, spoiled = linearize(objective, region, loss.divisor, x, *choices)
         return returned, uncertainty(fit, region, loss, absolute), spoiled
 
     return lax.map(one, points)
@@ -123,12 +123,8 @@ def _uncertainties(fits: Linearized, region: Region, loss: Loss, absolute: Array
     return lax.map(lambda fit: uncertainty(fit, region, loss, absolute), fits)
 
 
-def _unit(loss: Loss) -> Any:
-    return 1 if loss.unit is None else loss.unit
-
-
 def _on_host(search: Search, seen: Survey, rungs: int, x: Any) -> tuple[Any, Linearized]:
-    given = search.task.objective, search.region, _unit(seen.loss)
+    given = search.task.objective, search.region, seen.loss.divisor
     centres, fits = zip(*(linearize_on_host(*given, own, rungs) for own in x), strict=True)
     usable = [own for own in centres if own]
     if seen.gaps is not None and usable:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcirc.model.layout import Layout, flat_points
+from jaxcirc.model.magnitudes import norms
 from jaxcirc.runtime.precision import default_dtype, using_dtype
 from jaxcirc.runtime.tracing import is_traced
 from jaxcirc.solve.fits.curve import Curve
@@ -63,9 +64,9 @@ class CurveResult(FitResult):
         width = xp.where(is_known, 0.5 / share, np.nan).reshape(runs)
         width = width * self._quantile(checked_level(level))
         width = width.reshape(runs + (1,) * (value.ndim - len(runs)))
-        half = width * _lengths((up - down).real, xp)
+        half = width * norms((up - down).real, 0, xp)
         if np.iscomplexobj(value):
-            half = half + 1j * width * _lengths((up - down).imag, xp)
+            half = half + 1j * width * norms((up - down).imag, 0, xp)
         return Prediction(value, value - half, value + half)
 
     def plot(self, level: float = 0.95) -> Any:
@@ -92,10 +93,3 @@ class CurveResult(FitResult):
         with using_dtype(default_dtype() if is_abstract else points.dtype):
             values = jax.vmap(one)(jnp.asarray(points))
         return values if is_traced(values) else np.array(values)
-
-
-def _lengths(changes: Any, xp: Any) -> Any:
-    """Norms along the first axis, of numbers whose squares may leave the dtype's range."""
-    largest = xp.abs(changes).max(axis=0)
-    squares = xp.sum((changes / xp.where(largest > 0, largest, 1)) ** 2, axis=0)
-    return largest * xp.sqrt(xp.where(squares == 0, 1, squares))

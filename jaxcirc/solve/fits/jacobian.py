@@ -50,11 +50,14 @@ def linearize(
 ) -> tuple[Any, Linearized, Array]:
     """Return the user's residuals, the fit, and whether JAX's derivatives needed mending."""
 
-    def values_at(point: Array) -> Values:
+    def evaluated(point: Array) -> tuple[Residuals, Values]:
         _, constraints, own = objective.kernel(point, objective.data)
-        return Values(own.flat / unit, point[:0] if constraints is None else constraints)
+        return own, Values(own.flat / unit, point[:0] if constraints is None else constraints)
 
-    centre, values = objective.kernel(x, objective.data).residuals, values_at(x)
+    def values_at(point: Array) -> Values:
+        return evaluated(point)[1]
+
+    centre, values = evaluated(x)
     counted = jnp.ones(len(centre.flat), bool) if centre.counted is None else centre.counted
 
     def by_differences(rungs: int) -> tuple[Values, Array]:

@@ -18,7 +18,7 @@ from jaxcirc.algorithms.descents.marquardt import (
     reach_of,
 )
 from jaxcirc.algorithms.descents.steps import active_bounds
-from jaxcirc.operators.differences import residual_steps
+from jaxcirc.operators.differences import were_far_too_long
 from jaxcirc.operators.positive_definite import invert_positive
 from jaxcirc.operators.quadratic_program import times
 from jaxcirc.operators.trees import tree_where
@@ -86,9 +86,9 @@ def next_walk(course: Course, old: Walk, tried: Quadratic) -> Walk:
     stays = old._replace(descent=descent, target=target)
     new = tree_where(is_near | descent.ended | is_first, moved, stays)
     spacing = jnp.where(tried.value < jnp.inf, tried.spacing(1e4 * target), old.spacing)
-    used, due = (residual_steps(tried.x, *box, own) for own in (old.spacing, spacing))
+    is_misled = were_far_too_long(tried.x, *box, old.spacing, spacing)
     # Differences over far too long a step are taken again.
-    new = tree_where((due < used / 100).any() & is_first, old, new)._replace(spacing=spacing)
+    new = tree_where(is_misled & is_first, old, new)._replace(spacing=spacing)
     return tree_where(old.ended, old, new)
 
 

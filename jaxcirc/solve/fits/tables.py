@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxcirc.common.text import one_line, text_table
-from jaxcirc.model.layout import Layout
+from jaxcirc.model.layout import Layout, spelled
 from jaxcirc.runtime.tracing import is_traced
 
 Labels = tuple[tuple[str, int], ...]  # each variable's name and flat index, in the user's order
@@ -28,8 +28,7 @@ def labels_of(layout: Layout, bounds: Any) -> Labels:
 
     places = layout.places()
     order = sorted(range(len(places)), key=lambda index: ranks(places[index][0], bounds))
-    names = [f"{'.'.join(path) or 'x'}{list(place) or ''}" for path, place in places]
-    return tuple((names[index], index) for index in order)
+    return tuple((spelled(*places[index]), index) for index in order)
 
 
 class Table(NamedTuple):

@@ -6,9 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcirc.model.magnitudes import largest, norms
 from jaxcirc.model.residuals import Loss
 from jaxcirc.operators.positive_definite import invert_positive
 from jaxcirc.runtime.linalg import dot, singular_directions
+from jaxcirc.runtime.quotients import root
 from jaxcirc.solve.fits.jacobian import ROUGH, Linearized
 from jaxcirc.solve.region import Region
 
@@ -47,9 +49,9 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
     eps, count = float(jnp.finfo(x.dtype).eps), fit.counted.sum().astype(x.dtype)
     jacobian = fit.slopes.residuals.T
     jacobian = jnp.where(jnp.isfinite(jacobian).all(axis=0), jacobian, 0)
-    lengths = _lengths(lax.stop_gradient(jacobian), axis=0)
+    lengths = norms(lax.stop_gradient(jacobian), axis=0)
     on_bound, on_limit = _resting(fit, region, jnp.sum(fit.values.residuals**2) / count, lengths)
-    scales, unit = jnp.where(lengths > 0, 1 / lengths, 1), 1 if loss.unit is None else loss.unit
+    scales, unit = jnp.where(lengths > 0, 1 / lengths, 1), loss.divisor
     pulls, stiffness = _influence(fit.values.residuals, loss.replace(scale=loss.scale / unit))
     # A bound that the data do not press on holds nothing, as at the end of a flat valley.
     slight = jnp.sum(pulls**2) * jnp.maximum(1e-6 / count, 9 * eps)
@@ -69,11 +71,11 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
     inverse, _ = invert_positive(dot(whitened.T, whitened) + jnp.diag(~is_used))
     basis, rank = basis * scales[:, None], is_used.sum().astype(x.dtype)
     variance, stiffness = _variance(pulls, stiffness, fit.counted, rank)
-    noise = jnp.where(doubt > ROUGH, jnp.nan, jnp.where(absolute, 1 / unit, _root(variance)))
+    noise = jnp.where(doubt > ROUGH, jnp.nan, jnp.where(absolute, 1 / unit, root(variance)))
     # The square root of a matrix so near the identity, by the first terms of its series.
     small = inverse - jnp.eye(len(x))
     factor = (basis + dot(basis, small / 2 - dot(small, small) / 8)) * noise
-    errors, factor = _lengths(factor, axis=1) * sizes, factor * sizes[:, None]
+    errors, factor = norms(factor, axis=1) * sizes, factor * sizes[:, None]
 
     at_bound = on_bound | (on_limit[:, None] & (normals != 0) & free).any(axis=0)
     is_open = free & ~at_bound & ((unseen > least**0.5) | (errors > widths))
@@ -100,24 +102,8 @@ def uncertainty(fit: Linearized, region: Region, loss: Loss, absolute: Array) ->
     )
 
 
-def _root(squares: Array) -> Array:
-    """A square root with a finite derivative at 0."""
-    return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
-
-
-def _largest(matrix: Array, axis: int) -> Array:
-    largest = lax.stop_gradient(jnp.abs(matrix).max(axis=axis, keepdims=True))
-    return jnp.where(largest > 0, largest, 1)
-
-
 def _by_largest(rows: Array) -> Array:
-    return rows / _largest(rows, 1)
-
-
-def _lengths(matrix: Array, axis: int) -> Array:
-    """Norms of numbers whose squares may leave the dtype's range."""
-    largest = _largest(matrix, axis)
-    return _root(jnp.sum((matrix / largest) ** 2, axis=axis)) * largest.squeeze(axis)
+    return rows / largest(rows, 1)
 
 
 def _resting(fit: Linearized, region: Region, square: Array, lengths: Array) -> tuple[Array, Array]:
@@ -137,7 +123,7 @@ def _slack(fit: Linearized, region: Region) -> Array:
 
 def _penalty(fit: Linearized, region: Region, scales: Array, noise: Array) -> Penalty:
     """An excess of a small share of the constraint's own error adds 1 to χ²."""
-    errors = _lengths(fit.slopes.constraints.T * (scales * noise), axis=1)
+    errors = norms(fit.slopes.constraints.T * (scales * noise), axis=1)
     errors = jnp.fmax(errors, _slack(fit, region) / 1000)
     weights = jnp.where(errors > 0, noise / errors / jnp.finfo(noise.dtype).eps ** 0.2, 0)
     sides = (jnp.where(region.is_equality, fit.values.constraints, own) for own in region.limits)
@@ -149,8 +135,8 @@ def _whitening(jacobian: Array, normals: Array, free: Array, least: Array) -> tu
     along = jnp.diag(free).astype(jacobian.dtype)
     if len(normals):
         normals = _by_largest(normals)
-        root, _ = _inverse_root(normals, least)
-        along -= dot(root, dot(root.T, dot(lax.stop_gradient(normals).T, normals)))
+        inverse, _ = _inverse_root(normals, least)
+        along -= dot(inverse, dot(inverse.T, dot(lax.stop_gradient(normals).T, normals)))
         jacobian = dot(jacobian, along)
     basis, missed = _inverse_root(jacobian, least)
     return dot(along, basis), jnp.linalg.norm(dot(lax.stop_gradient(along), missed), axis=1)
