@@ -16,7 +16,17 @@ from jaxcirc.algorithms.baselines.differential import (
     sade,
     ude3,
 )
-from jaxcirc.algorithms.baselines.swarms import acor, bee_colony, clpso, gwo, iao, mtv_sca, pso, woa
+from jaxcirc.algorithms.baselines.swarms import (
+    acor,
+    bee_colony,
+    clpso,
+    eso,
+    gwo,
+    iao,
+    mtv_sca,
+    pso,
+    woa,
+)
 from jaxcirc.algorithms.circulatory import acsa, csbo, icsbo, invariant, lf_acsa
 from jaxcirc.algorithms.default import auto
 from jaxcirc.algorithms.healing import bho
@@ -36,7 +46,7 @@ _ALL: list[type[Algorithm]] = [
     *(de.DE, jde.JDE, sade.SaDE, lshade.LSHADE, jso.JSO, lsrtde.LSRTDE),
     *(ude3.UDE3, mlshade_rl.MLSHADERL, ea4eig.EA4eig, rdex.RDEx),
     *(pso.PSO, clpso.CLPSO, gwo.GWO, woa.WOA, bee_colony.ABC, acor.ACOR),
-    *(iao.IAO, mtv_sca.MTVSCA),
+    *(eso.ESO, iao.IAO, mtv_sca.MTVSCA),
 ]
 REGISTRY = {kind.name: kind for kind in _ALL}
 

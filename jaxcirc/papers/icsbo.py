@@ -34,25 +34,25 @@ def _sensitivity() -> str:
 _DIM_30 = Study(
     name="dim30",
     title="CEC 2017, dim 30",
-    algorithms="icsbo," + with_settings("csbo mtv_sca iao", "pop_size=50"),
+    algorithms="icsbo," + with_settings("csbo mtv_sca iao eso", "pop_size=50"),
     variants="icsbo_printed=icsbo(cr_overflow=True)",
     problems="cec2017",
     dim=30,
     seeds=30,
     budget=300_000,
     quick="cec2017/f1,cec2017/f5,cec2017/f11",
-    claim="Table 10 orders them ICSBO, CSBO, MTV-SCA, IAO.",
-    ranking=("icsbo", "csbo", "mtv_sca", "iao"),
+    claim="Table 10 orders them ICSBO, CSBO, MTV-SCA, IAO, ESO.",
+    ranking=("icsbo", "csbo", "mtv_sca", "iao", "eso"),
     measure="rank-sum counts",
-    figures={"csbo": "21/7/1", "mtv_sca": "26/2/1", "iao": "28/1/0"},
+    figures={"csbo": "21/7/1", "mtv_sca": "26/2/1", "iao": "28/1/0", "eso": "28/1/0"},
 )
 
 PAPER = Paper(
     "ICSBO: Wang and Nan (2025)",
-    "We found no full definition of its rivals ESO, IOPA, IAOA, MDBO, MECSBO and SSOA. icsbo caps "
-    "a late cr at 0.8, as section 5.1 does, and icsbo_printed makes it 0.9, as equation 16 does. "
-    "The paper gives neither the nodes' positions nor the main lobe's width for beamforming, so "
-    "our problem is not exactly its own.",
+    "We found no full definition of its rivals IOPA, IAOA, MDBO, MECSBO and SSOA, and eso follows "
+    "a third party's code. icsbo caps a late cr at 0.8, as section 5.1 does, and icsbo_printed "
+    "makes it 0.9, as equation 16 does. The paper gives neither the nodes' positions nor the main "
+    "lobe's width for beamforming, so our problem is not exactly its own.",
     (
         _DIM_30,
         dataclasses.replace(
@@ -83,8 +83,8 @@ PAPER = Paper(
             dim=100,
             quick="",
             claim="Among ten algorithms, ICSBO has the best mean on 17 functions and CSBO on 3.",
-            ranking=("icsbo", "csbo mtv_sca iao"),
-            figures={"mtv_sca": "22/2/5", "iao": "28/1/0"},
+            ranking=("icsbo", "csbo mtv_sca iao eso"),
+            figures={"mtv_sca": "22/2/5", "iao": "28/1/0", "eso": "29/0/0"},
         ),
         Study(
             name="beamforming",

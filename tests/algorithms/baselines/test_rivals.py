@@ -1,9 +1,11 @@
-"""IAO and MTV-SCA against member-by-member NumPy versions, and RDEx against minionpy's."""
+"""ESO, IAO and MTV-SCA against member-by-member NumPy versions, and RDEx against minionpy's."""
 
 import numpy as np
 import pytest
 import scipy.stats
 from helpers import needs_cec
+from numpy.testing import assert_allclose
+from scripted import Scripted, play, swarm_for
 
 import jaxcirc as jc
 
@@ -64,16 +66,79 @@ def numpy_mtv_sca(rng, generations):
     return bowl(x).min()
 
 
+def numpy_eso(rng, generations):
+    sexes, half = rng.uniform(-LIMIT, LIMIT, (2, SIZE // 2, DIM)), SIZE // 2
+
+    def keep_better(x, i, point):
+        x[i] = min(x[i], np.clip(point, -LIMIT, LIMIT), key=bowl)
+
+    for number in range(1, generations + 1):
+        t, record = (number - 0.5) / generations, bowl(sexes).min()
+        for x in sexes:
+            image = np.clip(-x[bowl(x).argmin()] / (10 - 20 * t**2), -LIMIT, LIMIT)
+            if bowl(image) < record:
+                x[bowl(x).argmin()] = image
+        old, f, fight = sexes.copy(), bowl(sexes), rng.random() > 0.6
+        best = old.reshape(-1, DIM)[f.argmin()]
+        food = (0.5 + 0.1 * np.sin(np.pi / 2 * rng.random() ** 4)) * np.exp(t - 1)
+        c2 = 0.05 + 0.001 * np.cos(np.pi / 2 * rng.random() ** 4)
+        for sex, i in np.ndindex(2, half):
+            own, r = old[sex, i], (2 - 2 * np.sin(np.pi / 2 * t**4)) * rng.random(DIM)
+            other = 1 - sex, f[1 - sex].argmin() if fight else i
+            point = own + r * np.exp(-f[other] / f[sex, i]) * (food * old[other] - own)
+            if food < 0.25:
+                guides = rng.integers(half, size=DIM)
+                step = c2 * np.exp(-f[sex, guides] / f[sex, i]) * rng.uniform(-LIMIT, LIMIT, DIM)
+                point = old[sex, guides, range(DIM)] + step
+            elif np.exp(-t) > 0.6:
+                point = best + rng.choice([-1, 1]) * np.exp(-t) * r * (best - own)
+            elif not fight and i in f[sex].argsort()[-4:]:
+                point = np.full(DIM, rng.uniform(-LIMIT, LIMIT))
+            keep_better(sexes[sex], i, point)
+        for x in sexes:
+            mean, low, high = bowl(x).mean(), x.min(axis=0), x.max(axis=0)
+            for i in range(half):
+                tent = 2 * rng.random() % 1 + rng.random() / (half * DIM)
+                between = (x[i] + low + tent * (high - low)) / 2
+                scaled = x[i] * (1 + rng.standard_cauchy())
+                keep_better(x, i, scaled if bowl(x[i]) < mean else between)
+    return bowl(sexes).min()
+
+
 @pytest.mark.parametrize(
-    ("name", "plain", "generations", "phases"),
-    [("iao", numpy_iao, 15, 3), ("mtv_sca", numpy_mtv_sca, 80, 1)],
+    ("name", "plain", "generations", "each"),
+    [
+        ("eso", numpy_eso, 30, 2 * SIZE + 2),
+        ("iao", numpy_iao, 15, 3 * SIZE),
+        ("mtv_sca", numpy_mtv_sca, 80, SIZE),
+    ],
 )
-def test_results_are_distributed_as_in_plain_numpy(name, plain, generations, phases):
-    algorithm, budget = jc.algorithms.get(name, pop_size=SIZE), SIZE * (1 + phases * generations)
+def test_results_are_distributed_as_in_plain_numpy(name, plain, generations, each):
+    algorithm, budget = jc.algorithms.get(name, pop_size=SIZE), SIZE + each * generations
     bounds = [(-LIMIT, LIMIT)] * DIM
     ours = jc.minimize(bowl, bounds, algorithm=algorithm, budget=budget, seed=range(SEEDS)).fun
     theirs = [plain(np.random.default_rng(seed), generations) for seed in range(SEEDS)]
     assert scipy.stats.mannwhitneyu(ours, theirs).pvalue > 0.01
+
+
+def test_eso_mirrors_each_leader_and_keeps_only_a_new_record():
+    algorithm = jc.algorithms.get("eso", pop_size=4)
+    swarm = swarm_for(algorithm, [10, 20, 30, -40], [2, 1, 4, 3])
+    proposal, after = play(algorithm.phases()[0], swarm, Scripted(), [0.5, 2], progress=0.5)
+    assert_allclose(proposal.points.ravel(), [-4, 8])  # the lens is 10 (1 − 2/4) = 5
+    assert_allclose(after.population.ravel(), [10, -4, 30, -40])
+
+
+def test_eso_fights_the_other_sexes_leader():
+    algorithm = jc.algorithms.get("eso", pop_size=4, fight_rate=1)
+    x, values = np.array([10, 20, 30, -40]), np.array([2, 1, 4, 3])
+    swarm, phase = swarm_for(algorithm, x, values), algorithm.phases()[1]
+    proposal, _ = play(phase, swarm, Scripted(), 9, progress=0.6, nit=4)
+    food, rivals = (0.5 + 0.1 * np.sin(np.pi / 32)) * np.exp(-0.4), [3, 3, 1, 1]
+    reach = (1 - np.sin(np.pi / 2 * 0.6**4)) * np.exp(-values[rivals] / values)
+    # In the fifth generation, with 40 to go, the males' wave is 0 and the females' is −2.
+    tremor = 1 + 1e-4 * np.array([0, 0, -2, -2]) * np.exp(np.pi / 10)
+    assert_allclose(proposal.points.ravel(), tremor * x + reach * (food * x[rivals] - x))
 
 
 @needs_cec
