@@ -10,6 +10,7 @@ if _typing.TYPE_CHECKING:
     from jaxcirc import analysis as analysis
     from jaxcirc import problems as problems
     from jaxcirc.algorithms.hybrid.memetic import hybrid as hybrid
+    from jaxcirc.analysis.tuning.search import tune as tune
     from jaxcirc.experiments.running.sweep import sweep as sweep
     from jaxcirc.experiments.storage.results import Results as Results
     from jaxcirc.experiments.storage.store import load as load
@@ -39,8 +40,10 @@ else:
         "load": "experiments.storage.store",
         "minimize": "solve.minimize",
         "sweep": "experiments.running.sweep",
+        "tune": "analysis.tuning.search",
     }
-    __all__ = sorted([*_HOMES, "algorithms", "problems"])
+    # `analysis` and `tune` load pandas and matplotlib, so `import *` leaves them out.
+    __all__ = sorted({*_HOMES, "algorithms", "problems"} - {"tune"})
 
     def __getattr__(name: str) -> object:
         # JAX loads on first use, so that `jaxcirc --help` does not wait for it.
@@ -50,5 +53,4 @@ else:
         return getattr(module, name) if name in _HOMES else module
 
     def __dir__() -> list[str]:
-        # `analysis` loads pandas and matplotlib, so `import *` leaves it out.
-        return [*__all__, "analysis", "__version__"]
+        return [*__all__, "analysis", "tune", "__version__"]

@@ -15,7 +15,7 @@ PUBLIC = {
     for module in (jc, jc.algorithms, jc.problems, jc.analysis)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
-}
+} | {"jaxcirc.tune": jc.tune}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -30,7 +30,7 @@ LAYERS = [
     ["runtime"],
 ]
 SUBFOLDERS = {
-    "analysis": ["bias", "reports", "plots", "statistics", "reading"],
+    "analysis": ["tuning", "bias", "reports", "plots", "statistics", "reading"],
     "experiments": ["running", "storage", "planning"],
 }
 # A name that is released stays for good.
@@ -46,7 +46,7 @@ PUBLIC = {
     "kruskal normalized_table plot_beam_pattern plot_boxes plot_convergence "
     "plot_critical_difference plot_ecdf plot_exploration plot_levy_walk plot_search plot_surface "
     "rank_sum rank_sum_counts rank_totals report reproduce shapiro sign_test signed_rank "
-    "success_table summary_table time_table",
+    "success_table summary_table time_table u_score",
 }
 
 
@@ -137,7 +137,7 @@ def test_the_public_names_are_these_and_each_is_documented(name):
     module = jc if name == "jaxcirc" else getattr(jc, name.removeprefix("jaxcirc."))
     assert module.__all__ == PUBLIC[name].split()
     visible = {n for n in dir(module) if n[0] != "_" and type(getattr(module, n)) is not type(jc)}
-    assert visible <= set(module.__all__)
+    assert visible - {"tune"} <= set(module.__all__)  # `import *` would load pandas for it
     docs = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/**/*.md"))
     assert [n for n in module.__all__ if not re.search(rf"[`.]{n}\b", docs)] == []
 

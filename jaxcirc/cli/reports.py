@@ -9,7 +9,7 @@ import click
 _SOURCES = "DIR [more.csv ...]"
 _TABLES = (
     "comparison design summary feasibility normalized totals success time ranks post-hoc counts "
-    "ert rank-sum signed-rank sign kruskal dunn shapiro"
+    "ert u-score rank-sum signed-rank sign kruskal dunn shapiro"
 )
 _SWEEP_PLOTS = {  # and their options
     "convergence": {"problem", "line", "against"},
@@ -90,15 +90,12 @@ def table_command(
 ) -> None:
     """Print one table or test.
 
-    KIND is comparison, design, summary, feasibility, normalized, totals, success, ert, time, ranks
-    (Friedman), post-hoc, counts, rank-sum, signed-rank, sign, kruskal, dunn or shapiro.
+    KIND is comparison, design, summary, feasibility, normalized, totals, success, ert, u-score,
+    time, ranks (Friedman), post-hoc, counts, rank-sum, signed-rank, sign, kruskal, dunn or shapiro.
     """
     from jaxcirc.analysis.reports import exhibits
 
-    runs, tables = (
-        _runs(sources, **chosen),
-        exhibits.TABLES | {"design": exhibits.design, "ert": exhibits.ert},
-    )
+    runs, tables = _runs(sources, **chosen), exhibits.TABLES | exhibits.ON_REQUEST
     table = tables[kind](exhibits.Settings(runs, control, alpha))
     click.echo(table.render(style), nl=False)
     click.echo("\n".join([table.caption, *runs.notes]), err=True)

@@ -1,6 +1,5 @@
 """The command `jaxcirc run`."""
 
-import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Any
@@ -31,6 +30,12 @@ from jaxcirc.runtime.cache import use_compilation_cache
     metavar="E",
     help="End a run once it is so near the minimum, such as 1e-8. [default: spend the budget]",
 )
+@click.option(
+    "--history-at",
+    metavar="LIST",
+    help="The evaluation counts at which to record the best value: 1,10,100-5000/100.",
+)
+@click.option("--black-box", is_flag=True, help="Give no algorithm exact gradients.")
 @click.option("--out", metavar="DIR", help="The folder for the results. [default: store nothing]")
 @click.option("--dtype", metavar="TYPE", help="float64 (default) or float32.")
 @click.option(
@@ -42,7 +47,7 @@ from jaxcirc.runtime.cache import use_compilation_cache
 )
 @click.option("--quiet", is_flag=True, help="Show no progress bar and no summary.")
 def run_command(
-    file: str | None, quiet: bool, replace: tuple[str, ...], **flags: str | None
+    file: str | None, quiet: bool, black_box: bool, replace: tuple[str, ...], **flags: str | None
 ) -> None:
     """Run algorithms x problems x seeds, and store the results.
 
@@ -55,7 +60,9 @@ def run_command(
     from jaxcirc.experiments.running.summary import summary
     from jaxcirc.experiments.running.sweep import run_plan
 
-    given = {name: _parse_flag(name, text) for name, text in flags.items() if text is not None}
+    given = parsed_flags(flags)
+    if black_box:
+        given["black_box"] = True
     experiment = Experiment() if file is None else read_experiment(Path(file))
     experiment = dataclasses.replace(experiment, **given)
     for name in ("algorithms", "problems"):
@@ -64,13 +71,18 @@ def run_command(
     if quiet and experiment.out is None:
         raise ValueError("--quiet without --out would leave no result; add --out DIR")
     use_compilation_cache()
-    plan, address = experiment.plan(), experiment.scheduler
-    with contextlib.nullcontext() if address is None else connect(address) as client:
+    plan = experiment.plan()
+    with connect(experiment.scheduler) as client:
         results = run_plan(plan, experiment.out, not quiet, experiment.max_memory, client, replace)
     if not quiet:
         click.echo(summary(results))
         if experiment.out is not None:
             click.echo(f"Results are in {experiment.out}")
+
+
+def parsed_flags(flags: dict[str, str | None]) -> dict[str, Any]:
+    """The fields of an Experiment that these options set."""
+    return {name: _parse_flag(name, text) for name, text in flags.items() if text is not None}
 
 
 def _parse_flag(name: str, text: str) -> Any:
@@ -83,6 +95,8 @@ def _parse_flag(name: str, text: str) -> Any:
             return [specs.parse_value(item) for item in specs.split_items("--dim", text)]
         case "seeds":
             return specs.parse_seeds(text)
+        case "history_at":
+            return specs.parse_numbers(text)
         case "budget" | "target_error":
             return specs.parse_value(text)
     return text

@@ -1,8 +1,9 @@
-"""The commands `jaxcirc audit` and `reproduce`."""
+"""The commands `jaxcirc audit`, `tune`, `compete` and `reproduce`."""
 
 import click
 
 from jaxcirc.cli.reports import image_path, save_plot
+from jaxcirc.cli.run import parsed_flags
 from jaxcirc.runtime.cache import use_compilation_cache
 
 
@@ -31,6 +32,94 @@ def audit_command(
     audit = analysis.audit(chosen, dim=dim, seeds=seeds, budget=budget)
     click.echo(f"{audit}\n\n{analysis.format_table(audit.table, digits=2)}")
     save_plot(audit.plot(), path)
+
+
+@click.command("tune")
+@click.argument("algorithm")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=VALUES",
+    help="A range, nh_rate=0:1 or scale=1e-3:1:log, or a list, pop_size=20,50. Repeat it.",
+)
+@click.option("--problems", required=True, metavar="LIST", help="Suites or problems to tune on.")
+@click.option(
+    "--held-out", metavar="LIST", help="Those to report on. [default: every second of --problems]"
+)
+@click.option("--dim", metavar="LIST", help="For the problems that have several.")
+@click.option("--settings", default=64, show_default=True, help="How many to try.")
+@click.option("--seeds", default=10, show_default=True, help="Runs of a setting on a problem.")
+@click.option("--budget", metavar="N", help="Evaluations per run. [default: 10000 x dim]")
+@click.option("--dtype", metavar="TYPE", help="float64 (default) or float32.")
+@click.option("--out", metavar="DIR", help="For the runs and the plot. [default: runs/tune-NAME]")
+def tune_command(
+    algorithm: str,
+    vary: tuple[str, ...],
+    held_out: str | None,
+    settings: int,
+    seeds: int,
+    out: str | None,
+    **flags: str | None,
+) -> None:
+    """Search an algorithm's parameters on some problems, and report on others.
+
+    ALGORITHM is a name, name(parameter=value), or file.py:name for your own.
+    """
+    from jaxcirc.analysis.tuning import ranges, search
+    from jaxcirc.common.files import as_path
+    from jaxcirc.experiments.planning import experiment, specs
+
+    spec = specs.parse_spec("ALGORITHM", algorithm)
+    chosen, given = experiment.algorithm_of(spec), parsed_flags(flags)
+    dims, tuned_on = given.pop("dim", [None]), given.pop("problems")
+    others = [] if held_out is None else specs.parse_specs("--held-out", held_out)
+    # Made together, as --dim need suit only some of them.
+    made = experiment.problems_with_specs([*tuned_on, *others], dims)
+    use_compilation_cache()
+    tuning = search.tune(
+        chosen,
+        ranges.parse_ranges(vary),
+        [problem for problem, own in made if any(own is one for one in tuned_on)],
+        held_out=[problem for problem, own in made if any(own is one for one in others)] or None,
+        settings=settings,
+        seeds=seeds,
+        out=(folder := as_path("--out", out or f"runs/tune-{chosen.name}", "folder")),
+        **given,
+    )
+    tuned = spec._replace(parameters=spec.parameters | tuning.best, label=None)
+    click.echo(f"{tuning}\nTo run it, write '{tuned}'")
+    save_plot(tuning.plot(), folder / "effects.png")
+
+
+@click.command("compete")
+@click.argument("competition", type=click.Choice(["cec2026"]), metavar="cec2026")
+@click.option(
+    "--algorithms",
+    required=True,
+    metavar="LIST",
+    help="As for run. A label starts the names of its files, so make it your paper's ID.",
+)
+@click.option("--out", default="runs/cec2026", show_default=True, metavar="DIR")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@click.option(
+    "--replace", metavar="LABEL", multiple=True, help="Make this label's runs in the folder anew."
+)
+def compete_command(
+    competition: str, out: str, scheduler: str | None, replace: tuple[str, ...], **flags: str | None
+) -> None:
+    """Run a competition's protocol, and write the files that its organisers ask for."""
+    from jaxcirc import analysis
+    from jaxcirc.experiments.running.cluster import connect
+    from jaxcirc.papers import cec2026
+
+    use_compilation_cache()
+    with connect(scheduler) as client:
+        entry = cec2026.compete(parsed_flags(flags)["algorithms"], out, client, replace)
+    click.echo(analysis.format_table(entry.complexity, digits=3))
+    if len(entry.results.algorithms) > 1:
+        click.echo(analysis.format_table(analysis.u_score(entry.results), digits=9))
+    click.echo(f"The files to send are in {entry.folder}")
 
 
 @click.command("reproduce")

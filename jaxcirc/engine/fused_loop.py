@@ -15,7 +15,7 @@ from jaxcirc.engine.first_population import first_phase
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.rounds import open_round
 from jaxcirc.engine.state import State, StateLeaves
-from jaxcirc.engine.task import PER_RUN, Batch, Task
+from jaxcirc.engine.task import PER_RUN, Batch, Task, for_each_setting
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Phase
 from jaxcirc.protocol.greedy import can_merge_rounds, most_rounds
@@ -94,9 +94,12 @@ def _repeated(body: Callable[[T], T], times: int) -> Callable[[T], T]:
 
 def search(task: Task, state: State, keys: Array, count: Any) -> State:
     """Advance, or start if `count` is 0. In one program, XLA compiles equal kernels only once."""
-    return advance(
-        task, lax.cond(count == 0, lambda: start(task, keys), lambda: state), keys, count
-    )
+
+    def one_setting(task: Task, state: State, keys: Array) -> State:
+        state = lax.cond(count == 0, lambda: start(task, keys), lambda: state)
+        return advance(task, state, keys, count)
+
+    return for_each_setting(one_setting, task, state, keys)
 
 
 def search_program(batch: Batch) -> Program:

@@ -1,5 +1,6 @@
 """The best value after given numbers of evaluations, in a buffer of fixed length."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -11,11 +12,16 @@ from jaxcirc.operators.trees import Pytree
 from jaxcirc.runtime.devices import values_on_cpu
 
 _EARLY_CHECKPOINTS = 28
-CHECKPOINTS = _EARLY_CHECKPOINTS + 100
+MOST_CHECKPOINTS = 10_000  # a CPU's time for filling them in grows with the square
 
 
-def checkpoints(budget: int) -> np.ndarray[Any, Any]:
-    """Every whole percent of the budget, after a geometric ramp from 1. Small budgets repeat."""
+def checkpoints(budget: int, chosen: Sequence[int] | None = None) -> np.ndarray[Any, Any]:
+    """Every whole percent of the budget, after a geometric ramp from 1. Small budgets repeat.
+
+    `chosen` counts take their place, and must rise to at least the budget.
+    """
+    if chosen is not None:
+        return np.minimum(chosen, budget).astype(np.int32)
     percents = -(-budget * np.arange(1, 101, dtype=np.int64) // 100)
     ramp = np.geomspace(1, percents[0], _EARLY_CHECKPOINTS, endpoint=False).round()
     return np.concatenate([ramp, percents]).astype(np.int32)
@@ -31,8 +37,8 @@ class History(Pytree):
     filled: Array
 
 
-def empty_history(runs: int, dtype: Any, xp: Any = jnp) -> History:
-    return History(xp.full((runs, CHECKPOINTS), np.inf, dtype), xp.zeros(runs, np.int32))
+def empty_history(runs: int, length: int, dtype: Any, xp: Any = jnp) -> History:
+    return History(xp.full((runs, length), np.inf, dtype), xp.zeros(runs, np.int32))
 
 
 def best_so_far(history: History, xp: Any) -> Any:
@@ -66,13 +72,13 @@ def record(
         return marks.at[history.filled].get(mode="clip")
 
     def due(history: History) -> Array:
-        return (history.filled < CHECKPOINTS) & (next_mark(history) <= nfev)
+        return (history.filled < len(marks)) & (next_mark(history) <= nfev)
 
     def fill(history: History) -> History:
         in_time = numbers <= next_mark(history)[:, None]
         value = jnp.minimum(best, jnp.where(in_time, values, jnp.inf).min(axis=1))
         is_new = due(history) & (next_mark(history) > before)  # the form above leaves `filled`
-        slot = is_new[:, None] & (jnp.arange(CHECKPOINTS) == history.filled[:, None])
+        slot = is_new[:, None] & (jnp.arange(len(marks)) == history.filled[:, None])
         filled = history.filled + due(history)
         return History(jnp.where(slot, value[:, None], history.values), filled)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcirc.common.text import format_bytes
@@ -67,10 +68,34 @@ def plan(cells: Sequence[Cell], machine: Machine, needs: Needs) -> tuple[list[Ba
         wanted = (own for own in families.values() if any(len(c.keys) for c in own.values()))
         planned = [_Family(own, machine, share, needs) for own in wanted]
         programs = [list(family.batches()) for family in planned]
+        if not machine.is_cpu:  # a CPU gains nothing by it
+            programs = [list(_merged_settings([*itertools.chain(*programs)], cells, machine))]
     # In this order, threads begin by compiling different programs, and few are in use at a time.
     windows = (programs[i:][:_PROGRAMS_IN_USE] for i in range(0, len(programs), _PROGRAMS_IN_USE))
     batches = [own for window in windows for row in itertools.zip_longest(*window) for own in row]
     return list(filter(None, batches)), min((family.threads for family in planned), default=1)
+
+
+def _merged_settings(
+    batches: list[Batch], cells: Sequence[Cell], machine: Machine
+) -> Iterator[Batch]:
+    """Widen an accelerator's batches by the settings of floats that run on the same problems."""
+    groups: dict[Any, list[Batch]] = {}
+    for index, batch in enumerate(batches):
+        task, problems = batch.task, tuple(cells[cell].problem for cell, _ in batch.runs)
+        is_alone = batch.is_split or not jax.tree.leaves(task.algorithm)
+        form = signature(task), int(task.budget), problems, batch.keys.tobytes(), batch.devices
+        groups.setdefault(index if is_alone else form, []).append(batch)
+    for group in groups.values():
+        most = 1
+        if len(group) > 1:
+            size, runs = footprint(group[0]), len(group[0].keys) // group[0].devices
+            # The loop over several settings holds its state once more.
+            each = runs * (size.per_run + size.state_per_run)
+            most = max(1, (machine.room_for_arrays - size.shared) // each)
+        pieces = math.ceil(machine.copies * len(group) / len(batches))
+        for rows in equal_chunks(len(group), pieces, 1, least=1, most=most).rows:
+            yield sharing.with_all_settings([group[row] for row in rows])
 
 
 class _Family:

@@ -1,4 +1,4 @@
-"""Two ways for problems of one dimension to share a compiled program."""
+"""Ways for problems of one dimension, and for settings of floats, to share a compiled program."""
 
 import functools
 from typing import Any, ClassVar
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.engine.task import PER_RUN, Task
+from jaxcirc.engine.task import PER_RUN, Batch, Task
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.trees import Pytree
 from jaxcirc.runtime.merging import with_merged_calls
@@ -77,3 +77,16 @@ def side_by_side(tasks: list[Task], seeds: int) -> Task:
     )
     objective = SideBySide(tuple(task.objective for task in tasks))
     return tasks[0].replace(objective=objective, **per_run)
+
+
+def with_all_settings(batches: list[Batch]) -> Batch:
+    """Merge batches that differ only in their algorithm's floats."""
+    if len(batches) == 1:
+        return batches[0]
+    first, count = batches[0], len(batches)
+    floats = jax.tree.map(lambda *own: np.stack(own), *(own.task.algorithm for own in batches))
+    return first._replace(
+        task=first.task.replace(algorithm=floats).with_traits(settings=count),
+        keys=first.keys.repeat(count, 0),
+        runs=[run for turn in zip(*(own.runs for own in batches), strict=True) for run in turn],
+    )

@@ -4,6 +4,7 @@ They work on a batch of runs and vmap the algorithm. So the objective sees one l
 branch that no run takes is really skipped.
 """
 
+import functools
 from typing import Any
 
 import jax
@@ -25,7 +26,7 @@ from jaxcirc.engine.rounds import (
     propose_round,
 )
 from jaxcirc.engine.state import Gain, State
-from jaxcirc.engine.task import Task
+from jaxcirc.engine.task import Task, for_each_setting
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.population import ranks
 from jaxcirc.operators.random import Random, stream
@@ -49,7 +50,7 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
         unbiased_best=worst,
         bias=xp.broadcast_to(task.bias, runs),
         rounds=zero.astype(np.uint32),
-        history=empty_history(runs, dtype, xp),
+        history=empty_history(runs, len(task.checkpoints), dtype, xp),
         constrained=task.limits is not None,
         last_gain=None if task.patience is None else Gain(worst, zero),
         nan_points=zero if task.traits.counts_nan else None,
@@ -75,7 +76,7 @@ def _shapes(task: Task, keys: Any) -> State:
         constraints = task.limits and values[..., None] + task.limits.lower[:, None]
         return accept_first(task, state, first, Outputs(Terms(values, constraints)))
 
-    shapes = jax.eval_shape(started, task, keys)
+    shapes = jax.eval_shape(functools.partial(for_each_setting, started), task, keys)
     return jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype), shapes)
 
 

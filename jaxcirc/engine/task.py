@@ -1,7 +1,7 @@
 """Everything that stays fixed while a batch of runs goes on."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,8 @@ from jaxcirc.runtime.precision import default_dtype
 from jaxcirc.runtime.settings import own_settings
 from jaxcirc.runtime.tracing import is_traced
 
+T = TypeVar("T")
+
 MAX_BUDGET = 2_000_000_000  # counters are int32
 _DEFAULT_BUDGET_PER_DIM = 10_000
 PER_RUN = ("lower", "upper", "coordinates", "limits", "bias", "optimum")
@@ -57,6 +59,9 @@ class Traits(NamedTuple):
     widths: tuple[int, ...] = ()  # the rows of the loops that a shrinking population goes through
     width: Width | None = None  # of the present loop
     stride: int = 1  # generations or rounds from one test for their end to the next
+    settings: int = (
+        1  # of the algorithm's floats, which have this axis first; runs take them in turn
+    )
     block: int | None = None  # rows in every call of the objective, which is then compiled once
 
 
@@ -96,6 +101,19 @@ class Task(Pytree):
         """Compare scores `(run, row)` with it, in the arithmetic of a Result's `fun` or `error`."""
         offset = self.bias if self.optimum is None else -self.optimum
         return (scores + offset[:, None] <= self.target) & (scores < np.inf)
+
+
+def for_each_setting(function: Callable[..., T], task: Task, *by_run: Any) -> T:
+    """Call `function(task, *by_run)` for each setting's runs. It returns a row for each run."""
+    if (count := task.traits.settings) == 1:
+        return function(task, *by_run)
+
+    def one_setting(algorithm: Algorithm, by_run: Any) -> T:
+        return function(task.replace(algorithm=algorithm).with_traits(settings=1), *by_run)
+
+    split = jax.tree.map(lambda own: own.reshape(len(own) // count, count, *own.shape[1:]), by_run)
+    found = jax.vmap(one_setting, (0, 1), 1)(task.algorithm, split)
+    return jax.tree.map(lambda own: own.reshape(len(own) * count, *own.shape[2:]), found)
 
 
 class Batch(NamedTuple):

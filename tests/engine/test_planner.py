@@ -117,6 +117,23 @@ def test_there_is_a_job_for_every_worker(platform, workers, devices, missing):
     assert covered == [(0, p, seed) for p, count in enumerate(missing) for seed in range(count)]
 
 
+@pytest.mark.parametrize(("limit", "workers", "devices"), [(1e9, 1, 1), (3e6, 1, 1), (1e9, 3, 2)])
+def test_settings_are_merged_as_far_as_memory_and_workers_allow(limit, workers, devices):
+    grid = [jc.algorithms.get("de", mutation=0.1 * own) for own in range(1, 8)]
+    plan = make_plan([*grid, jc.algorithms.get("de", pop_size=9)], SPHERE, 4, 500, "float64")
+    machine = local_machine()._replace(
+        platform="gpu", memory=int(limit), copies=workers, devices=devices, threads=1
+    )
+    batches, runs, _ = make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], machine)
+    assert {run for own in runs for run in own} == {(a, 0, s) for a in range(8) for s in range(4)}
+    assert (len(batches) == 2) if (limit, workers) == (1e9, 1) else (2 < len(batches) < 8)
+    for batch, own in zip(batches[:-1], runs, strict=False):
+        in_turn = np.resize(batch.task.algorithm.mutation, len(own))
+        assert in_turn.tolist() == [grid[a].mutation for a, *_ in own]
+    with planning_for("gpu"):
+        assert measured_bytes(batches[0]) <= machine.room_for_arrays
+
+
 def test_a_cpu_client_estimates_a_gpu_workers_program():
     def wide(x):
         return jnp.sin(x[0] * jnp.arange(20_000.0)).sum()

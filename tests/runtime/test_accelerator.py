@@ -140,6 +140,19 @@ def test_the_gpus_shape_makes_the_cpus_runs(name, as_on_a_gpu):
     assert_allclose(gpu.x, cpu.x, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["lf_acsa", "icsbo"])
+def test_settings_of_floats_share_a_batch_and_keep_their_runs(name, as_on_a_gpu):
+    parameter = {"lf_acsa": "nh_rate", "icsbo": "cr1"}[name]
+    grid = [jc.algorithms.get(name, pop_size=10, **{parameter: own}) for own in (0.1, 0.5, 0.9)]
+    assert faults(sweep_programs(grid)) == []  # of the one batch
+    given = {"seeds": 3, "budget": 250, "progress": False}
+    with as_on_a_gpu():
+        together = jc.sweep(grid, PROBLEMS, **given)
+        alone = [jc.sweep(own, PROBLEMS, **given).history[0] for own in grid]
+    assert_allclose(together.history, alone, rtol=1e-6)
+    assert len(np.unique(together.fun)) == together.fun.size
+
+
 def test_merging_the_simplex_rounds_changes_no_bit(monkeypatch):
     # Only the rounds change here: a reflection can tie with a member, so any other rounding shows.
     algorithm = jc.algorithms.get("icsbo", pop_size=15, simplex_rate=0.4)
@@ -226,7 +239,9 @@ def test_long_runs_keep_their_distribution(name, as_on_a_gpu):
 
 def test_a_history_is_the_same_wherever_its_parts_were_written():
     random, marks = np.random.default_rng(0), history.checkpoints(5_000)
-    records = dict.fromkeys(["ccccccc", "ggggggg", "ccggcgc"], history.empty_history(99, float))
+    records = dict.fromkeys(
+        ["ccccccc", "ggggggg", "ccggcgc"], history.empty_history(99, 128, float)
+    )
     nfev, best, seen = np.zeros(99, np.int32), np.full(99, np.inf), [[]] * 99
     for turn in range(7):
         counted = random.random((99, 40)) < 0.7

@@ -91,6 +91,11 @@ class Runs:
     notes: list[str]
     minima: dict[str, float]  # the levels that errors are measured from
 
+    @property
+    def stopping_error(self) -> float:
+        """The largest error at which a sweep ended its runs, or 0."""
+        return max((own.manifest.get("target_error") or 0 for own in self.sweeps), default=0)
+
     def ranks(self, by: str = "mean", method: str = "average") -> pd.DataFrame:
         """Each algorithm's rank on each problem. `method` says which rank ties share."""
         standings = (

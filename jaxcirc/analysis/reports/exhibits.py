@@ -8,7 +8,7 @@ import pandas as pd
 from jaxcirc.analysis.plots import critical_difference, errors
 from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports import formats
-from jaxcirc.analysis.statistics import journal, omnibus, pairwise, tables
+from jaxcirc.analysis.statistics import competition, journal, omnibus, pairwise, tables
 from jaxcirc.common.plot_style import Figure
 
 _MOST_IN_ALL_PAIRS = 8
@@ -92,6 +92,14 @@ def design(settings: Settings) -> Table:
 def ert(settings: Settings) -> Table:
     caption = "The evaluations of all runs until they reach an error, divided by the runs that do."
     return Table("ert", "Expected running times", caption, tables.ert_table(settings.runs), 3, True)
+
+
+def u_score(settings: Settings) -> Table:
+    caption = (
+        "CEC 2026's score. In each pair of runs, a point goes to the lower final error, and one "
+        "to the run that first reached the higher of the two."
+    )
+    return Table("u-score", "U-scores", caption, competition.u_score(settings.runs), 9)
 
 
 def _feasibility(settings: Settings) -> Table:
@@ -197,6 +205,9 @@ TABLES: dict[str, Callable[[Settings], Table]] = {
         "shapiro", "Shapiro–Wilk tests", "Whether the errors are normal.", omnibus.shapiro
     ),
 }
+
+
+ON_REQUEST = {"design": design, "ert": ert, "u-score": u_score}  # they do not suit every report
 
 
 def rank_picture(settings: Settings) -> list[Picture]:

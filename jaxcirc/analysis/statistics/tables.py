@@ -99,7 +99,7 @@ def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
     [1.0]
     """
     runs, rows = runs_of(data), {}
-    stop = max((own.manifest.get("target_error") or 0 for own in runs.sweeps), default=0)
+    stop = runs.stopping_error
     usual = [own for own in (1, 1e-2, 1e-4, 1e-6, 1e-8) if own > stop] + [stop] * (stop >= 1e-8)
     levels = real_array("targets", usual if targets is None else targets).ravel()
     if not (levels >= stop).all():

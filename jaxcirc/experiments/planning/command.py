@@ -23,11 +23,12 @@ def command_of(manifest: dict[str, Any]) -> str:
         "seeds": _format_seeds(manifest["seeds"]),
         "budget": str(manifest["budget"] or ""),
         "target-error": str(manifest.get("target_error", "")),
+        "history-at": specs.format_numbers(manifest.get("history_at", [])),
         "dtype": manifest["dtype"] if manifest["dtype"] != "float64" else "",
         "out": "runs/again",
     }
     flags = (f"--{name} {shlex.quote(text)}" for name, text in options.items() if text)
-    return f"jaxcirc run {' '.join(flags)}"
+    return f"jaxcirc run {' '.join(flags)}" + " --black-box" * manifest.get("black_box", False)
 
 
 def _format_algorithm(entry: dict[str, Any]) -> str:
@@ -80,7 +81,4 @@ def _format_problems(entries: list[dict[str, Any]]) -> tuple[str, list[int]]:
 def _format_seeds(seeds: list[int]) -> str:
     if seeds == list(range(len(seeds))):
         return str(len(seeds))
-    consecutive = itertools.groupby(enumerate(seeds), lambda pair: pair[1] - pair[0])
-    spans = [[seed for _, seed in span] for _, span in consecutive]
-    text = ",".join(f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans)
-    return f"{text}," if len(seeds) == 1 else text
+    return specs.format_numbers(seeds) + "," * (len(seeds) == 1)

@@ -21,6 +21,8 @@ class Experiment:
     seeds: Any = 30
     budget: Any = None
     target_error: Any = None
+    history_at: Any = None
+    black_box: Any = False
     dtype: Any = "float64"
     out: Any = None
     max_memory: Any = None
@@ -30,10 +32,10 @@ class Experiment:
         algorithms = [algorithm_of(spec) for spec in self.algorithms]
         labels = [s.label or label_of(a) for s, a in zip(self.algorithms, algorithms, strict=True)]
         refuse_repeats("algorithms", labels, "drop one, or write label=name")
-        problems = _problems_with_specs(self.problems, self.dim)
+        problems = problems_with_specs(self.problems, self.dim)
         labelled = dict(zip(labels, algorithms, strict=True))
-        settings = self.seeds, self.budget, self.dtype, self.target_error
-        plan = make_plan(labelled, [p for p, _ in problems], *settings)
+        settings = self.seeds, self.budget, self.dtype, self.target_error, self.history_at
+        plan = make_plan(labelled, [p for p, _ in problems], *settings, self.black_box)
         return dataclasses.replace(
             plan,
             algorithm_sources=[_source(spec._replace(label=None)) for spec in self.algorithms],
@@ -54,10 +56,10 @@ def algorithm_of(spec: Spec) -> Algorithm:
 
 
 def problems_of(specs: Sequence[Spec]) -> list[Problem]:
-    return [problem for problem, _ in _problems_with_specs(specs, [None])]
+    return [problem for problem, _ in problems_with_specs(specs, [None])]
 
 
-def _problems_with_specs(specs: Sequence[Spec], dims: Sequence[Any]) -> list[tuple[Problem, Spec]]:
+def problems_with_specs(specs: Sequence[Spec], dims: Sequence[Any]) -> list[tuple[Problem, Spec]]:
     built_in = [spec for spec in specs if not own_files.is_own(spec)]
     for spec in built_in:
         if spec.label:

@@ -10,9 +10,11 @@ import numpy as np
 
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.algorithms.wrappers.wrapped import Wrapped
-from jaxcirc.common.checks import dtype_name, positive, whole_number
+from jaxcirc.common.checks import dtype_name, positive, truth_value, whole_number
 from jaxcirc.common.keys import MAX_SEED, is_key
 from jaxcirc.common.text import short_repr
+from jaxcirc.engine.derivatives import uses_autodiff
+from jaxcirc.engine.history import MOST_CHECKPOINTS, checkpoints
 from jaxcirc.engine.task import Task, checked_budget, make_task, with_target_error
 from jaxcirc.model.problem import Problem, has_own_name
 from jaxcirc.problems import catalog
@@ -31,27 +33,42 @@ class Plan:
     seeds: list[int]
     dtype: str
     target_error: float | None
+    history_at: list[int] | None
+    black_box: bool
     algorithm_sources: list[str | None]
     problem_sources: list[str | None]
 
     def task(self, algorithm: Algorithm, problem: int) -> Task:
         task = make_task(algorithm, self.problems[problem], self.budgets[problem])
+        task = task.replace(checkpoints=checkpoints(self.budgets[problem], self.history_at))
+        if self.black_box and any(uses_autodiff(own, task) for own in task.algorithm.phases()):
+            task = task.with_traits(by_differences=True)
         return with_target_error(task, self.problems[problem], self.target_error)
 
 
 def make_plan(
-    algorithms: Any, problems: Any, seeds: Any, budget: Any, dtype: Any, target_error: Any = None
+    algorithms: Any,
+    problems: Any,
+    seeds: Any,
+    budget: Any,
+    dtype: Any,
+    target_error: Any = None,
+    history_at: Any = None,
+    black_box: Any = False,
 ) -> Plan:
     chosen = [p for item in _nonempty_list("problems", problems) for p in _problems_from(item)]
     labelled = _by_label(algorithms)
+    budgets = [checked_budget(budget, problem.dim) for problem in chosen]
     return Plan(
         algorithms=labelled,
         problems=chosen,
         names=_distinct_names(chosen),
-        budgets=[checked_budget(budget, problem.dim) for problem in chosen],
+        budgets=budgets,
         seeds=_seed_list(seeds),
         dtype=dtype_name(dtype),
         target_error=_checked_target_error(target_error, chosen),
+        history_at=_checked_history_at(history_at, max(budgets)),
+        black_box=truth_value("black_box", black_box),
         algorithm_sources=[None] * len(labelled),
         problem_sources=[None] * len(chosen),
     )
@@ -63,6 +80,16 @@ def _checked_target_error(error: Any, problems: list[Problem]) -> float | None:
     if all(problem.f_opt is None for problem in problems):
         raise ValueError("target_error needs a known minimum, which no problem has; give f_opt")
     return positive("target_error", error, or_zero=True)
+
+
+def _checked_history_at(counts: Any, budget: int) -> list[int] | None:
+    """The counts in order. The budget is always the last, as it holds a run's final value."""
+    if counts is None:
+        return None
+    given = _nonempty_list("history_at", counts)
+    if len(given) > MOST_CHECKPOINTS:
+        raise ValueError(f"history_at holds over {MOST_CHECKPOINTS:,} counts; space them wider")
+    return sorted({budget, *(whole_number("a count in history_at", n, 1, budget) for n in given)})
 
 
 def _problems_from(item: Any) -> list[Problem]:

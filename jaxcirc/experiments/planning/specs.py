@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _LABEL = re.compile(rf"(?:(?P<quoted>{_QUOTED})\s*|(?P<plain>[^(]+))=")
 _CALL = re.compile(r"\s*(?P<name>[^=()]+?)\s*(?:\((?P<settings>.*)\))?", re.DOTALL)
+_SPAN = re.compile(r"({0})\s*-\s*({0})(?:\s*/\s*({0}))?".format(r"\d+(?:e\d)?"))
 _TRANSFORM = re.compile(r"(shifted|rotated)\((.+),\s*(\d+)(?:,\s*wrap=(True|False))?\)")
 
 
@@ -63,13 +64,39 @@ def parse_value(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
+def parse_numbers(text: str) -> list[Any]:
+    """A list such as `3,10-19,100-1000/100`. What is no whole number is left for the checks."""
+    numbers: list[Any] = []
+    for item in _split(text):
+        span = _SPAN.fullmatch(item)
+        parts = [parse_value(own) for own in span.groups("1")] if span else []
+        if parts and parts[2]:
+            low, high = sorted(map(int, parts[:2]))
+            numbers += range(low, high + 1, int(parts[2]))
+        else:
+            numbers.append(parse_value(item))
+    return numbers
+
+
+def format_numbers(numbers: list[int]) -> str:
+    """Write what `parse_numbers` reads."""
+    items, first = [], 0
+    while first < len(numbers):
+        last, step = first, numbers[min(first + 1, len(numbers) - 1)] - numbers[first]
+        while step > 0 and numbers[last + 1 : last + 2] == [numbers[last] + step]:
+            last += 1
+        last = last if step == 1 or last > first + 1 else first
+        span = f"-{numbers[last]}" + f"/{step}" * (step > 1)
+        items.append(str(numbers[first]) + span * (last > first))
+        first = last + 1
+    return ",".join(items)
+
+
 def parse_seeds(text: str) -> Any:
     """A count, or the seeds themselves: `3,5,10-19`. One seed alone is `7,`."""
-    spans = [re.fullmatch(r"(\d+)(?:\s*-\s*(\d+))?", item) for item in _split(text)]
-    if text.strip().isdigit() or not spans or None in spans:
-        return parse_value(text)
-    bounds = [(int(span[1]), int(span[2] or span[1])) for span in spans if span]
-    return [seed for ends in bounds for seed in range(min(ends), max(ends) + 1)]
+    return (
+        parse_numbers(text) if "," in text or _SPAN.fullmatch(text.strip()) else parse_value(text)
+    )
 
 
 def parse_spec(option: str, text: str) -> Spec:

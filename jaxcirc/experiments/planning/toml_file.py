@@ -47,6 +47,8 @@ def _experiment(settings: dict[str, Any], folder: Path) -> Experiment:
         settings["dim"] = _as_list(settings["dim"])
     if isinstance(settings.get("seeds"), str):
         settings["seeds"] = specs.parse_seeds(settings["seeds"])
+    if isinstance(settings.get("history_at"), str):
+        settings["history_at"] = specs.parse_numbers(settings["history_at"])
     if isinstance(settings.get("out"), str) and settings["out"]:
         settings["out"] = folder / Path(settings["out"]).expanduser()
     return Experiment(**settings)

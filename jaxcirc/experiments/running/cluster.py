@@ -1,6 +1,7 @@
 """Running batches on Dask workers. States travel back and forth, so they need no shared disk."""
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import pickle
@@ -28,7 +29,10 @@ from jaxcirc.runtime.machine import Machine, local_machine
 from jaxcirc.runtime.precision import default_dtype, using_dtype
 
 
-def connect(address: str) -> Any:
+def connect(address: str | None) -> Any:
+    """A context that gives a client of this scheduler, or None without an address."""
+    if address is None:
+        return contextlib.nullcontext()
     try:
         import distributed
     except ImportError:

@@ -54,6 +54,8 @@ def sweep(
     max_memory: int | str | None = None,
     executor: Any = None,
     replace: str | Iterable[str] = (),
+    history_at: Iterable[int] | None = None,
+    black_box: bool = False,
 ) -> Results:
     """Run every algorithm on every problem with every seed.
 
@@ -71,6 +73,8 @@ def sweep(
         max_memory: Bytes, or a size such as "4GB". By default, what the device has free.
         executor: A Dask `Client`, whose workers then make the runs.
         replace: Labels whose runs in `out` are made anew. The old ones stay until that is done.
+        history_at: The evaluation counts at which the best value is recorded, besides the budget.
+        black_box: Give no algorithm exact gradients. Those that want some pay for differences.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> results.to_frame().drop(columns="error").round(4)
@@ -79,7 +83,9 @@ def sweep(
     1        de  classic/leon    2     1  0.0  5000
     2        de  classic/leon    2     2  0.0  5000
     """
-    plan = make_plan(algorithms, problems, seeds, budget, dtype, target_error)
+    plan = make_plan(
+        algorithms, problems, seeds, budget, dtype, target_error, history_at, black_box
+    )
     results = run_plan(plan, out, progress, max_memory, executor, replace)
     if progress:
         print(summary(results))

@@ -39,6 +39,7 @@ class Checkpoints:
         self._folder, self._environment = folder, to_json(environment)
         self._check_folder_lock = check_lock
         self._unfinished: dict[Path, set[Run]] = {}
+        self._algorithms: dict[Path, set[int]] = {}  # in the files that were there at the start
         self._rows: dict[Run, dict[str, Any]] = {}
         self._latest: dict[Path, tuple[list[Run], State]] = {}
         self._due: dict[Path, float] = {}
@@ -55,13 +56,20 @@ class Checkpoints:
             warnings.warn(f"{path} is damaged, so its runs start again", stacklevel=2)
             path.unlink()
             return
-        self._unfinished[path] = set(runs) - stored
+        self._unfinished[path], self._algorithms[path] = set(runs) - stored, {a for a, *_ in runs}
         for row, run in enumerate(runs if usable else []):
             if run not in stored and arrays["nfev"][row] > self._rows.get(run, {}).get("nfev", -1):
                 self._rows[run] = {name: array[row] for name, array in arrays.items()}
 
     def has(self, run: Run) -> bool:
         return run in self._rows
+
+    def discard(self, algorithms: list[int]) -> None:
+        """Forget the runs of these algorithms, and delete the files that hold any."""
+        self._rows = {run: row for run, row in self._rows.items() if run[0] not in algorithms}
+        for path, own in self._algorithms.items():
+            if own.intersection(algorithms):
+                path.unlink(missing_ok=True)
 
     def leaves(self, runs: list[Run], shapes: State) -> list[Any] | None:
         """Assemble the state of a batch of these runs, if all have one that fits."""

@@ -52,11 +52,8 @@ class Folder:
         self._stored = _runs_in(*self._parts)
         _refuse(path, merging.changed_functions(plan, self.results(), stored))
         _refuse(path, self._mixed_revisions())
-        self.checkpoints = self._read_checkpoints()
-
-    def _read_checkpoints(self) -> Checkpoints:
-        given = _environment(self._asked), self._stored, self._check_lock
-        return Checkpoints(self._path / store.CHECKPOINTS, *given)
+        given = _environment(asked), self._stored, check_lock
+        self.checkpoints = Checkpoints(path / store.CHECKPOINTS, *given)
 
     def replace(self, plan: Plan, run: Callable[[Plan, Path], object]) -> None:
         """Have `run` make the `replaced` labels' runs, and put them in the old ones' place."""
@@ -74,14 +71,13 @@ class Folder:
         self._check_lock()
         # The old runs go before the manifest changes, so that it never describes them wrongly.
         (self._path / store.RUNS).unlink(missing_ok=True)
-        for inner, index in itertools.product((store.CHECKPOINTS, store.PARTS), indices):
-            for file in (self._path / inner).glob(f"a{index}-*.npz"):
+        self.checkpoints.discard(indices)
+        for index in indices:
+            for file in (self._path / store.PARTS).glob(f"a{index}-*.npz"):
                 file.unlink()
         self._parts = [part for part in self._parts if part.algorithm not in indices]
         self.begin(len(indices) * len(plan.problems) * len(plan.seeds))
         staged, asked = store.read_manifest(stage), merging.identities(self._asked)[0]
-        self._stored = _runs_in(*self._parts)
-        self.checkpoints = self._read_checkpoints()
         for file in store.part_files(stage):
             part = store.read_part(file, staged)
             label = staged["algorithms"][part.algorithm]["label"]

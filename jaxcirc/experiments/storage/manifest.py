@@ -40,7 +40,7 @@ def make_manifest(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
                 "upper": problem.upper,
                 "f_opt": problem.f_opt,
                 "budget": budget,
-                "checkpoints": checkpoints(budget),
+                "checkpoints": checkpoints(budget, plan.history_at),
             }
             | _options(problem)
             | ({"source": source} if source or not isinstance(problem, Benchmark) else {})
@@ -49,6 +49,8 @@ def make_manifest(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         "seeds": plan.seeds,
         "budget": plan.budgets[0] if len(set(plan.budgets)) == 1 else None,
         **({} if plan.target_error is None else {"target_error": plan.target_error}),
+        **({} if plan.history_at is None else {"history_at": plan.history_at}),
+        **({"black_box": True} if plan.black_box else {}),
         "dtype": plan.dtype,
         **environment,
     }

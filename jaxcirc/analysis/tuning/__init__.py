@@ -1,0 +1,1 @@
+"""Searching an algorithm's parameters, and judging the result on other problems."""

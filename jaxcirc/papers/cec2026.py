@@ -1,0 +1,123 @@
+"""The protocol of the CEC 2026 competition on bound-constrained optimization, and its files.
+
+Ban et al., "Evaluation criteria for CEC 2026 competition and special session on bound constrained
+single and multi-objective optimization considering both accuracy and speed", December 2025.
+"""
+
+import dataclasses
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxcirc.algorithms.wrappers.outside import Outside
+from jaxcirc.analysis.reading.runs import NEGLIGIBLE
+from jaxcirc.analysis.reports.formats import format_table
+from jaxcirc.common.files import as_path, atomic_write
+from jaxcirc.engine.stages import propose_first
+from jaxcirc.experiments.planning.experiment import Experiment
+from jaxcirc.experiments.planning.plan import Plan, refuse_repeats
+from jaxcirc.experiments.planning.specs import Spec
+from jaxcirc.experiments.running.sweep import run_plan
+from jaxcirc.experiments.storage.results import Results
+from jaxcirc.protocol import Algorithm, Phase, Proposal
+from jaxcirc.protocol.phase import accept_all
+from jaxcirc.runtime.precision import using_dtype
+
+PROTOCOL = Experiment(
+    problems=[Spec("cec2017", {})], dim=[30], seeds=25, budget=300_000, black_box=True
+)
+_TIMED_BUDGET = 10_000
+_README = """\
+Algorithm: {label}
+Software: {versions}
+Device: {device}
+
+Each file has a column for each of {runs} runs, and a row for each of {rows} sampling points:
+the best error of the first {first} evaluations, and then after every {interval}.
+Errors under 1e-8 are 0. The files are numbered in this order: {problems}.
+
+T1 and T2 are the seconds of {timed:,} evaluations, without and with the algorithm. They are
+means over the problems, without compiling. A batch of runs shares its time equally.
+T1 = {0:.3g}
+T2 = {1:.3g}
+(T2 - T1)/T1 = {2:.3g}
+"""
+
+
+class Entry(NamedTuple):
+    results: Results
+    complexity: pd.DataFrame
+    folder: Path  # with a folder of files for each algorithm
+
+
+class _OnlyEvaluations(Algorithm):
+    """Evaluates the same points again and again, as cheaply as a sweep can."""
+
+    pop_size: int = 100
+
+    def phases(self) -> list[Phase]:
+        return [Phase(lambda swarm, *_: Proposal(swarm.population), accept_all)]
+
+
+def compete(algorithms: Sequence[Spec], out: Any, executor: Any, replace: Any) -> Entry:
+    """Run the protocol as a sweep in `out`, and write what the organisers ask for inside it."""
+    path, interval = as_path("--out", out, "folder"), 10 * PROTOCOL.dim[0]
+    experiment = dataclasses.replace(PROTOCOL, algorithms=algorithms)
+    # The first population may end at any of the early counts.
+    counts = [*range(1, interval), *range(interval, PROTOCOL.budget + 1, interval)]
+    plan = dataclasses.replace(experiment, history_at=counts).plan()
+    names = [re.sub(r"[^\w-]+", "_", label).strip("_") or "entry" for label in plan.algorithms]
+    refuse_repeats("the files' names", map(str.casefold, names), "write label=name")
+    results = run_plan(plan, path, True, executor=executor, replace=replace)
+    complexity = _complexity(dataclasses.replace(experiment, budget=_TIMED_BUDGET).plan(), executor)
+    for index, (label, name) in enumerate(zip(plan.algorithms, names, strict=True)):
+        folder, first = path / "submission" / name, min(_first_population(plan, label), interval)
+        sampled = [first - 1, *range(interval - 1, len(counts))]
+        for problem, entry in enumerate(results.manifest["problems"]):
+            errors = results.history[index, problem][:, sampled].T - entry["f_opt"]
+            table = io.StringIO()
+            np.savetxt(table, np.where(errors < NEGLIGIBLE, 0, errors), "%.17g", "\t")
+            _write(folder / f"{name}_CEC26_SOP_F{problem + 1}.txt", table.getvalue())
+        facts = {"label": label, "runs": len(plan.seeds), "rows": len(sampled), "first": first}
+        facts |= {"interval": interval, "problems": ", ".join(plan.names), "timed": _TIMED_BUDGET}
+        for key in ("versions", "device"):
+            facts[key] = ", ".join(map(" ".join, results.manifest[key].items()))
+        _write(folder / "Readme.txt", _README.format(*complexity.loc[label], **facts))
+    for style, suffix in {"csv": "csv", "latex": "tex"}.items():
+        table_text = format_table(complexity, style, digits=3)
+        _write(path / "submission" / f"complexity.{suffix}", table_text)
+    return Entry(results, complexity, path / "submission")
+
+
+def _first_population(plan: Plan, label: str) -> int:
+    """Its evaluations. An outside optimizer does not tell, so its first point stands for it."""
+    if isinstance(algorithm := plan.algorithms[label], Outside):
+        return 1
+    with using_dtype(plan.dtype):
+        task = plan.task(algorithm, 0).replace(objective=None)
+        return int(jax.jit(propose_first)(task, np.zeros((1, 2), np.uint32))[1].counted.sum())
+
+
+def _complexity(plan: Plan, executor: Any) -> pd.DataFrame:
+    def seconds(algorithm: Algorithm) -> float:
+        alone = dataclasses.replace(plan, algorithms={"timed": algorithm}, algorithm_sources=[None])
+        found = run_plan(alone, None, True, executor=executor)
+        # An outside optimizer may stop early.
+        return found.seconds.sum() / found.nfev.sum() * _TIMED_BUDGET
+
+    index = pd.Index(list(plan.algorithms), name="algorithm")
+    times = {"T1": seconds(_OnlyEvaluations()), "T2": list(map(seconds, plan.algorithms.values()))}
+    table = pd.DataFrame(times, index)
+    return table.assign(**{"(T2 - T1)/T1": table.T2 / table.T1 - 1})
+
+
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_write(path) as file:
+        file.write(text.encode())
