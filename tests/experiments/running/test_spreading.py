@@ -40,7 +40,8 @@ for count, platform in [(2, "cpu"), (4, "cpu"), (4, "gpu")]:
     sweep.local_machine = lambda: machine.local_machine()._replace(platform=platform)
     used.append(0)
     out = f"{{sys.argv[1]}}/{{count}}{{platform}}"
-    jc.sweep({ALGORITHM!r}, {PROBLEMS!r}, seeds=7, budget=500, out=out, progress=False)
+    grid = [jc.algorithms.get({ALGORITHM!r}, nh_rate=own) for own in (0.1, 0.6)]
+    jc.sweep(grid, {PROBLEMS!r}, seeds=7, budget=500, out=out, progress=False)
 print(json.dumps(used))
 """
 MINIMIZE = """
@@ -94,7 +95,8 @@ def test_all_devices_share_uneven_seeds_and_give_the_same_bits(tmp_path):
     command = [sys.executable, "-c", ON_DEVICES, tmp_path]
     printed = subprocess.run(command, capture_output=True, text=True)
     assert json.loads(printed.stdout or "null") == [2, 4, 4], printed.stderr
-    one_device = jc.sweep(ALGORITHM, PROBLEMS, seeds=7, budget=500, progress=False)
+    grid = [jc.algorithms.get(ALGORITHM, nh_rate=own) for own in (0.1, 0.6)]
+    one_device = jc.sweep(grid, PROBLEMS, seeds=7, budget=500, progress=False)
     for name in ("2cpu", "4cpu", "4gpu"):
         assert_same_runs(jc.load(tmp_path / name), one_device)
 
