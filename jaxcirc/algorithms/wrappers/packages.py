@@ -35,9 +35,14 @@ def _scipy_optimizers(optimize: Any) -> dict[str, Any]:
     return {name: getattr(optimize, name) for name in names}
 
 
+def _with_idle_variable(fun: Any, bounds: Any) -> tuple[Any, Any]:
+    """For optimizers that fail in one dimension: a second variable, which has no effect."""
+    return lambda x: fun(x[:1]), bounds.repeat(2, 0)
+
+
 def _pycma(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
-    if len(bounds) == 1:  # it fails in one dimension, so it gets a second without effect
-        return _pycma(kind, lambda x: fun(x[:1]), bounds.repeat(2, 0), budget, seed, **options)
+    if len(bounds) == 1:
+        fun, bounds = _with_idle_variable(fun, bounds)
     lower, upper = bounds.T
     sigma, restarts = options.pop("sigma0", 0.3), options.pop("restarts", 9)
     bipop = options.pop("bipop", False)
@@ -73,10 +78,17 @@ def _minionpy_options(kind: Any) -> list[str]:
 
 
 def _mealpy(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
-    if "epoch" not in options:  # its schedules run on epochs
+    optimizer = kind(**options)
+    if len(bounds) == 1:
+        try:
+            _evaluations(kind, 1, pickle.dumps(options))
+        except (ValueError, IndexError):  # such as a crossover that has nowhere to cut
+            fun, bounds = _with_idle_variable(fun, bounds)
+    # Its schedules run on epochs. They are set late, as some defaults are refused beside few.
+    if "epoch" not in options:
         first, each = _evaluations(kind, len(bounds), pickle.dumps(options))
-        options["epoch"] = min(max(math.ceil((budget - first) / each), 2), _MOST_EPOCHS)
-    _solve(kind(**options), fun, bounds, seed)
+        optimizer.epoch = min(max(math.ceil((budget - first) / each), 2), _MOST_EPOCHS)
+    _solve(optimizer, fun, bounds, seed)
 
 
 def _solve(optimizer: Any, fun: Any, bounds: Any, seed: int) -> None:
@@ -87,7 +99,8 @@ def _solve(optimizer: Any, fun: Any, bounds: Any, seed: int) -> None:
 @functools.cache
 def _evaluations(kind: Any, dim: int, options: bytes) -> tuple[float, float]:
     """The first population's and an epoch's, counted in a short run on another function."""
-    optimizer, calls = kind(epoch=4, **pickle.loads(options)), []
+    optimizer, calls = kind(**pickle.loads(options)), []
+    optimizer.epoch = 4
 
     def sphere(x: Any) -> float:
         calls.append(x)
@@ -95,10 +108,18 @@ def _evaluations(kind: Any, dim: int, options: bytes) -> tuple[float, float]:
 
     # Some of them draw from the global generators, which must not depend on this cache.
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
-    _solve(optimizer, sphere, np.array([(-1, 2)] * dim), 0)
-    random.setstate(states[0])
-    np.random.set_state(states[1])  # noqa: NPY002
+    try:
+        _solve(optimizer, sphere, np.array([(-1, 2)] * dim), 0)
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
     return optimizer.pop_size, max(len(calls) - optimizer.pop_size, 1) / optimizer.epoch
+
+
+def _mealpy_optimizers(mealpy: Any) -> dict[str, Any]:
+    """In version 3.0.3, OriginalBCO fails on any problem."""
+    kinds = mealpy.get_all_optimizers(False)
+    return {name: kind for name, kind in kinds.items() if name != "OriginalBCO"}
 
 
 def _keywords(kind: Any) -> Iterable[str]:
@@ -120,9 +141,7 @@ PACKAGES = {
         "minionpy", "minionpy", _minionpy, _minionpy_optimizers, _minionpy_options
     ),
     # It pins a NumPy that JAX refuses, but runs on today's.
-    "mealpy": _Package(
-        "mealpy", "--no-deps mealpy", _mealpy, lambda own: own.get_all_optimizers(False), _keywords
-    ),
+    "mealpy": _Package("mealpy", "--no-deps mealpy", _mealpy, _mealpy_optimizers, _keywords),
 }
 
 

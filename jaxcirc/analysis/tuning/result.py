@@ -83,12 +83,14 @@ def _draw_effect(panel: Axes, table: pd.DataFrame, values: Any, known: Range) ->
     # Later rounds crowd around good values of the other parameters, so they would bias the means.
     first, beaten = (table["round"] == 1).to_numpy(), table.beaten.to_numpy()
     if isinstance(known, Choices):
-        place = {str(own): index for index, own in enumerate(known.values)}
-        places = groups = np.array([place.get(str(own), np.nan) for own in values])
-        panel.set_xticks(range(len(place)), [plain_text(own, 12) for own in place])
+        tried = known.values
+        places = groups = np.array([tried.index(own) if own in tried else np.nan for own in values])
+        panel.set_xticks(range(len(tried)), [plain_text(str(own), 12) for own in tried])
     else:
         places = values.to_numpy(float)
         panel.set_xscale("log" if known.is_log else "linear")
+        if not known.is_log:
+            panel.locator_params("x", nbins=5)
         groups = np.searchsorted(np.sort(places[first]), places) * _GROUPS // first.sum()
     means = pd.DataFrame({"x": places, "y": beaten})[first].groupby(groups[first])
     panel.plot(means.x.median(), means.y.mean(), color=colour(0), label="mean of the first round")

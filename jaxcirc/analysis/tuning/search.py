@@ -90,7 +90,7 @@ def tune(
     best = str(beaten.idxmin())
     pair = {TUNED: trials.algorithms[best]} if best != GIVEN else {}
     held_out_runs = run(pair | {GIVEN: given}, judged_on, fresh, "held-out")
-    table = pd.DataFrame(trials.values, dtype=object).T.infer_objects()
+    table = pd.DataFrame(trials.values.values(), index=list(trials.values))
     table = table.rename(columns={own: f"parameter.{own}" for own in ("round", "beaten")})
     table = table.assign(round=pd.Series(trials.rounds), beaten=beaten).rename_axis("setting")
     return Tuning(

@@ -68,7 +68,16 @@ def test_a_grid_is_run_whole_and_ties_keep_the_given_setting():
     assert (tuning.best, tuning.algorithm, len(tuning.table)) == ({}, Guess(), 6)
     assert tuning.held_out.problems == ["around (0, 0)"]
     assert "None ranks ahead" in str(tuning)
-    assert [own.get_text() for own in tuning.plot().axes[1].get_xticklabels()] == ["0", "1", "2"]
+    idle = tuning.plot().axes[1]
+    assert [own.get_text() for own in idle.get_xticklabels()] == ["0", "1", "2"]
+    assert idle.lines[0].get_xdata().tolist() == [0, 1, 2]
+
+
+def test_integers_stay_integers_beside_floats():
+    ranges = {"place": (0, 1), "pop_size": [1, 2]}
+    tuning = jc.tune(Guess(), ranges, around(0.3, 0), settings=8, **SMALL)
+    assert tuning.table.pop_size.dtype == int
+    assert tuning.plot().axes[1].lines[0].get_xdata().tolist() == [0, 1]
 
 
 def test_settings_that_the_algorithm_refuses_are_reported():

@@ -150,6 +150,13 @@ def test_named_optimizers_run_in_one_dimension_and_from_a_start(module, names):
     assert (jc.sweep(names, parabola, seeds=1, budget=600, progress=False).fun < 1e-6).all()
 
 
+def test_mealpys_run_where_their_own_checks_or_one_dimension_would_stop_them():
+    pytest.importorskip("mealpy")
+    names = [f"mealpy/{own}" for own in ("SingleGA", "OriginalICA", "OriginalCHIO")]
+    parabola = jc.Problem(lambda x: (x[0] - 1.25) ** 2, [(-5, 5)], host=True)
+    assert (jc.sweep(names, parabola, seeds=1, budget=600, progress=False).fun < 0.01).all()
+
+
 KILLED = """
 import subprocess, sys, jaxcirc as jc
 def stuck(fun, bounds, budget, seed):
