@@ -15,7 +15,7 @@ _MOST_EXPONENT = 50  # already leaves any box, and does not overflow
 
 
 class ESO(Algorithm):
-    """Enhanced snake optimizer; biased to the origin.
+    """Enhanced snake optimizer; biased to the origin and the centre.
 
     Yao, Yuan, Tsai et al. (2023), doi:10.1016/j.eswa.2023.120594, through a third party's code. The
     first half of the population is male.
