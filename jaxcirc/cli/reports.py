@@ -42,7 +42,9 @@ def _runs(sources: tuple[str, ...], **chosen: str | None) -> Any:
     from jaxcirc.experiments.planning import specs
 
     def parsed(name: str, text: str) -> Any:
-        return specs.parse_seeds(text) if name == "seeds" else specs.split_items(f"--{name}", text)
+        return (
+            specs.parse_numbers(text) if name == "seeds" else specs.split_items(f"--{name}", text)
+        )
 
     return runs_of(
         sources, **{n: parsed(n, text) for n, text in chosen.items() if text is not None}
@@ -167,7 +169,7 @@ def _spread(run: dict[str, Any]) -> None:
     if "algorithms" in run and "algorithm" not in run:
         run["algorithm"] = specs.split_items("--algorithms", run.pop("algorithms"))
     if "seeds" in run and "seed" not in run:
-        seeds = specs.parse_seeds(run.pop("seeds"))
+        seeds = specs.parse_numbers(run.pop("seeds"))
         run["seed"] = list(range(seeds)) if isinstance(seeds, int) else seeds
 
 

@@ -93,9 +93,7 @@ def _parse_flag(name: str, text: str) -> Any:
             return specs.parse_specs(f"--{name}", text)
         case "dim":
             return [specs.parse_value(item) for item in specs.split_items("--dim", text)]
-        case "seeds":
-            return specs.parse_seeds(text)
-        case "history_at":
+        case "seeds" | "history_at":
             return specs.parse_numbers(text)
         case "budget" | "target_error":
             return specs.parse_value(text)

@@ -81,4 +81,4 @@ def _format_problems(entries: list[dict[str, Any]]) -> tuple[str, list[int]]:
 def _format_seeds(seeds: list[int]) -> str:
     if seeds == list(range(len(seeds))):
         return str(len(seeds))
-    return specs.format_numbers(seeds) + "," * (len(seeds) == 1)
+    return specs.format_numbers(seeds)

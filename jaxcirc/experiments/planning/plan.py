@@ -86,6 +86,11 @@ def _checked_history_at(counts: Any, budget: int) -> list[int] | None:
     """The counts in order. The budget is always the last, as it holds a run's final value."""
     if counts is None:
         return None
+    if isinstance(counts, str) or not isinstance(counts, Iterable):
+        raise TypeError(
+            "history_at must list the counts themselves, as [1, 10, 100] or, on the command line, "
+            f"1,10,100-5000/100; got {short_repr(counts)}"
+        )
     given = _nonempty_list("history_at", counts)
     if len(given) > MOST_CHECKPOINTS:
         raise ValueError(f"history_at holds over {MOST_CHECKPOINTS:,} counts; space them wider")

@@ -64,8 +64,10 @@ def parse_value(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-def parse_numbers(text: str) -> list[Any]:
-    """A list such as `3,10-19,100-1000/100`. What is no whole number is left for the checks."""
+def parse_numbers(text: str) -> Any:
+    """One number, or a list: `7,` or `3,10-19,100-1000/100`. Anything else is left to check."""
+    if "," not in text and not _SPAN.fullmatch(text.strip()):
+        return parse_value(text)
     numbers: list[Any] = []
     for item in _split(text):
         span = _SPAN.fullmatch(item)
@@ -89,14 +91,7 @@ def format_numbers(numbers: list[int]) -> str:
         span = f"-{numbers[last]}" + f"/{step}" * (step > 1)
         items.append(str(numbers[first]) + span * (last > first))
         first = last + 1
-    return ",".join(items)
-
-
-def parse_seeds(text: str) -> Any:
-    """A count, or the seeds themselves: `3,5,10-19`. One seed alone is `7,`."""
-    return (
-        parse_numbers(text) if "," in text or _SPAN.fullmatch(text.strip()) else parse_value(text)
-    )
+    return ",".join(items) + "," * (len(numbers) == 1)
 
 
 def parse_spec(option: str, text: str) -> Spec:

@@ -45,10 +45,9 @@ def _experiment(settings: dict[str, Any], folder: Path) -> Experiment:
         ]
     if "dim" in settings:
         settings["dim"] = _as_list(settings["dim"])
-    if isinstance(settings.get("seeds"), str):
-        settings["seeds"] = specs.parse_seeds(settings["seeds"])
-    if isinstance(settings.get("history_at"), str):
-        settings["history_at"] = specs.parse_numbers(settings["history_at"])
+    for key in ("seeds", "history_at"):
+        if isinstance(settings.get(key), str):
+            settings[key] = specs.parse_numbers(settings[key])
     if isinstance(settings.get("out"), str) and settings["out"]:
         settings["out"] = folder / Path(settings["out"]).expanduser()
     return Experiment(**settings)

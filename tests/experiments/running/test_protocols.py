@@ -52,8 +52,9 @@ def test_a_folder_keeps_its_counts(tmp_path, capsys):
     for flags, cause in [
         (["--black-box"], "history_at was [1, 10, 30, 50, 99]"),
         (["--history-at", "1,10,30,50"], "black_box was True"),
-        (["--history-at", "100"], "a count in history_at must be at most 99"),
-        (["--history-at", "0.5"], "must be a whole number"),
+        (["--history-at", "100,"], "a count in history_at must be at most 99"),
+        (["--history-at", "20"], "must list the counts themselves"),
+        (["--history-at", "0.5,1"], "must be a whole number"),
         (["--history-at", "1-20000"], "over 10,000 counts"),
     ]:
         with pytest.raises(SystemExit, match="2"):
@@ -67,6 +68,7 @@ def test_lists_of_numbers_are_read_as_they_are_written():
     for numbers in (np.cumsum(rng.choice([-1, 1, 1, 5, 5], 12)) + 20 for _ in range(200)):
         assert parse_numbers(format_numbers(numbers.tolist())) == numbers.tolist()
     assert format_numbers([7, 1, 2, 10, 20, 30, 99]) == "7,1-2,10-30/10,99"
+    assert parse_numbers(format_numbers([7])) == [7]
 
 
 def test_a_black_box_is_searched_as_a_function_without_gradients_is():
