@@ -83,9 +83,10 @@ def _merged_settings(
     groups: dict[Any, list[Batch]] = {}
     for index, batch in enumerate(batches):
         task, problems = batch.task, tuple(cells[cell].problem for cell, _ in batch.runs)
-        is_alone = batch.is_split or not jax.tree.leaves(task.algorithm)
-        form = signature(task), int(task.budget), problems, batch.keys.tobytes(), batch.devices
-        groups.setdefault(index if is_alone else form, []).append(batch)
+        form: Any = index
+        if not batch.is_split and jax.tree.leaves(task.algorithm):
+            form = signature(task), int(task.budget), problems, batch.keys.tobytes(), batch.devices
+        groups.setdefault(form, []).append(batch)
     for group in groups.values():
         most = 1
         if len(group) > 1:
