@@ -28,6 +28,11 @@ def one_of(argument: str, value: object, known: Iterable[str]) -> str:
     )
 
 
+def is_several(given: object) -> bool:
+    """Whether an argument lists its items. A string is one item."""
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
 def truth_value(argument: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{argument} must be True or False, got {short_repr(value)}")

@@ -79,11 +79,8 @@ def _minionpy_options(kind: Any) -> list[str]:
 
 def _mealpy(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **options: Any) -> None:
     optimizer = kind(**options)
-    if len(bounds) == 1:
-        try:
-            _evaluations(kind, 1, pickle.dumps(options))
-        except (ValueError, IndexError):  # such as a crossover that has nowhere to cut
-            fun, bounds = _with_idle_variable(fun, bounds)
+    if len(bounds) == 1 and _needs_two_variables(kind, pickle.dumps(options)):
+        fun, bounds = _with_idle_variable(fun, bounds)
     # Its schedules run on epochs. They are set late, as some defaults are refused beside few.
     if "epoch" not in options:
         first, each = _evaluations(kind, len(bounds), pickle.dumps(options))
@@ -94,6 +91,15 @@ def _mealpy(kind: Any, fun: Any, bounds: Any, budget: int, seed: int, **options:
 def _solve(optimizer: Any, fun: Any, bounds: Any, seed: int) -> None:
     variables = importlib.import_module("mealpy").FloatVar(*bounds.T)
     optimizer.solve({"obj_func": fun, "bounds": variables, "log_to": None}, seed=seed)
+
+
+@functools.cache
+def _needs_two_variables(kind: Any, options: bytes) -> bool:
+    try:
+        _evaluations(kind, 1, options)
+    except (ValueError, IndexError):  # such as a crossover that has nowhere to cut
+        return True
+    return False
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.algorithms.wrappers.wrapped import Wrapped
-from jaxcirc.common.checks import dtype_name, positive, truth_value, whole_number
+from jaxcirc.common.checks import dtype_name, is_several, positive, truth_value, whole_number
 from jaxcirc.common.keys import MAX_SEED, is_key
 from jaxcirc.common.text import short_repr
 from jaxcirc.engine.derivatives import uses_autodiff
@@ -86,7 +86,7 @@ def _checked_history_at(counts: Any, budget: int) -> list[int] | None:
     """The counts in order. The budget is always the last, as it holds a run's final value."""
     if counts is None:
         return None
-    if isinstance(counts, str) or not isinstance(counts, Iterable):
+    if not is_several(counts):
         raise TypeError(
             "history_at must list the counts themselves, as [1, 10, 100] or, on the command line, "
             f"1,10,100-5000/100; got {short_repr(counts)}"
@@ -134,7 +134,7 @@ def refuse_repeats(argument: str, items: Iterable[Any], remedy: str) -> None:
 
 
 def _nonempty_list(argument: str, items: Any) -> list[Any]:
-    listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+    listed = list(items) if is_several(items) else [items]
     if not listed:
         raise ValueError(f"{argument} is empty; give at least one")
     return listed
@@ -172,7 +172,7 @@ def _seed_list(seeds: Any) -> list[int]:
         raise TypeError("seeds are stored as integers, so pass a count or integers, not JAX keys")
     if isinstance(seeds, np.ndarray | jax.Array):
         seeds = seeds.tolist()
-    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+    if not is_several(seeds):
         return list(range(whole_number("seeds", seeds, at_least=1)))
     chosen = [whole_number("seeds", seed, 0, MAX_SEED) for seed in _nonempty_list("seeds", seeds)]
     refuse_repeats("seeds", chosen, "a repeated seed is the same run, so drop it")

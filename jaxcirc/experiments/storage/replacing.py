@@ -6,11 +6,10 @@ there. So an interruption leaves either the old runs or the new ones whole.
 
 import dataclasses
 import shutil
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from jaxcirc.common.checks import one_of
+from jaxcirc.common.checks import is_several, one_of
 from jaxcirc.experiments.planning.plan import Plan
 from jaxcirc.experiments.storage import merging, store
 from jaxcirc.experiments.storage.merging import Manifest
@@ -19,7 +18,7 @@ STAGE = "replacement"
 
 
 def checked_labels(replace: Any, plan: Plan, path: Path | None) -> list[str]:
-    given = replace if isinstance(replace, Iterable) and not isinstance(replace, str) else [replace]
+    given = replace if is_several(replace) else [replace]
     labels = [one_of("label in replace", own, plan.algorithms) for own in given]
     if labels and path is None:
         raise ValueError("replace changes the runs in a folder, so name one with out")

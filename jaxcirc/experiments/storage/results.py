@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxcirc.common.checks import one_of, whole_number
+from jaxcirc.common.checks import is_several, one_of, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def places(what: str, chosen: Any, known: list[Any]) -> list[int]:
     """Find the "algorithms", "problems" or "seeds" that are chosen. None chooses all."""
     if chosen is None:
         return list(range(len(known)))
-    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+    if not is_several(chosen):
         chosen = range(whole_number(what, chosen, at_least=1)) if what == "seeds" else [chosen]
     found: list[int] = []
     for own in chosen:
