@@ -25,6 +25,7 @@ from jaxcirc.runtime.versions import VERSIONS
 
 T = TypeVar("T")
 _DIGEST_BYTES = 32
+_SMALL_BYTES = 2_000  # most files hold one finding, and are not worth a scan of the folder
 _OPTIMIZATION = "disable_most_optimizations", "optimization_level", "exec_time_optimization_effort"
 
 
@@ -90,7 +91,8 @@ def _write(path: Path, content: Any) -> None:
         Path(draft).replace(path)
     finally:
         Path(draft).unlink(missing_ok=True)
-    cache.prune(path.parent)
+    if len(payload) > _SMALL_BYTES:
+        cache.prune(path.parent)
 
 
 @functools.cache

@@ -19,6 +19,7 @@ from jaxcirc.runtime.jaxprs import array_bytes, peak_bytes
 from jaxcirc.runtime.settings import followed_settings, own_settings
 from jaxcirc.runtime.sharding import Sharding
 from jaxcirc.runtime.tracing import inside_jit, is_traced
+from jaxcirc.runtime.versions import outside_the_jax_cache
 
 T = TypeVar("T")
 _ONE_DEVICE = Sharding()
@@ -112,9 +113,9 @@ class Program:
                 return self._jitted(*self._structure.unflatten(leaves))
 
             # What JAX loads from its own cache is serialized without its machine code, so a program
-            # for the disk gets a name that JAX has not seen.
+            # for the disk gets a name that JAX has not seen, and will never look for again.
             whole.__name__ = self._function.__name__ + f"_{uuid.uuid4().hex}" * is_stored
-            with own_settings():
+            with own_settings(), outside_the_jax_cache() if is_stored else contextlib.nullcontext():
                 traced = jax.jit(sharding.spread(whole)).trace(sharding.placed_types(self._types))
                 jaxpr = traced.jaxpr.jaxpr
                 options = compiler.options(one_core, compiler.suits_wide_vectors(jaxpr), hasty)

@@ -1,7 +1,10 @@
 """What differs between the supported versions of JAX. No other file may ask which one it has."""
 
+import contextlib
 import importlib
+import math
 import platform
+import sys
 from typing import Any
 
 import jax
@@ -33,6 +36,14 @@ eval_jaxpr = _first_found("eval_jaxpr", "jax.extend.core", "jax.core")
 single_device_sharding = getattr(jax.sharding, "make_single_device_sharding", None) or (
     jax.sharding.SingleDeviceSharding
 )
+
+
+def outside_the_jax_cache() -> contextlib.AbstractContextManager[Any]:
+    """JAX's own cache leaves out what this thread compiles meanwhile. It has no public way."""
+    config = sys.modules.get("jax._src.config")
+    threshold = getattr(config, "persistent_cache_min_compile_time_secs", contextlib.nullcontext)
+    return threshold(math.inf)
+
 
 # Before JAX 0.10, a CPU's matrix product rounds the rows that do not fill a panel differently.
 # This is a multiple of its panel sizes.

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import jax
 import numpy as np
 import optax
 import pytest
@@ -41,6 +43,27 @@ def was_made(compilations):
 def test_a_program_is_made_once_and_is_private(folder, was_made):
     assert [was_made(), was_made(), was_made(3)] == [True, False, True]
     assert all(path.stat().st_mode & 0o077 == 0 for path in [folder, *folder.iterdir()])
+
+
+@pytest.mark.quick
+def test_a_program_is_kept_by_us_or_by_jax_but_not_twice(folder, monkeypatch, was_made):
+    def kept_by_jax():
+        return {*Path(jax.config.jax_compilation_cache_dir).glob("jit_total*-cache")}
+
+    was_made(rows=7)
+    # Ours have a random suffix. Other tests run beside this one, but none may leave such a file.
+    assert not [path for path in kept_by_jax() if len(path.name.split("-")[0]) > 32]
+    monkeypatch.setenv("JAXCIRC_CACHE", "off")
+    was_made(rows=7)
+    assert kept_by_jax()
+
+
+def test_storing_a_program_prunes_the_folder(folder, was_made):
+    folder.mkdir(mode=0o700)
+    with (stale := folder / "stale-cache").open("wb") as file:
+        file.truncate(2 * 10**9)
+    os.utime(stale, (1, 1))
+    assert [was_made(), was_made(), stale.exists()] == [True, False, False]
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-1] + b"?"])
