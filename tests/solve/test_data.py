@@ -145,13 +145,20 @@ class TestDataThat32BitsDamage:
 
 
 class TestTablesInArgs:
-    @pytest.mark.parametrize(
-        "kind", [np.array, pytest.param(pd.Series, marks=pytest.mark.quick), list, xr.DataArray]
-    )
+    @pytest.mark.parametrize("kind", [np.array, pd.Series, list, xr.DataArray])
     def test_are_data(self, kind):
         args = kind(TIMES.tolist()), kind(Y.tolist())
         with warnings.catch_warnings(action="error"):
             assert_allclose(jc.least_squares(decay, BOUNDS, args=args, budget=2_000).x, TRUTH)
+
+    @pytest.mark.quick
+    def test_a_series_of_timestamps_is_traced_in_full_precision(self):
+        def squares(p, t, y):
+            return jnp.sum(decay(p, t, y) ** 2)
+
+        with warnings.catch_warnings(action="error"):
+            result = minimize_by_de(squares, BOUNDS, args=(FRAME["t"], FRAME["y"]), budget=6_000)
+        assert_allclose(result.x, TRUTH, rtol=1e-4)
 
     def test_a_frame_gives_its_columns(self):
         fit = jc.least_squares(lambda p, d: decay(p, d["t"], d["y"]), BOUNDS, args=(FRAME,))

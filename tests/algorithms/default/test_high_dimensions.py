@@ -63,7 +63,8 @@ def test_by_differences_a_descent_pays_for_each_coordinate_once():
         return np.sum(weights * (x - 2 * CENTRE) ** 2)
 
     least = bowl(np.clip(2 * CENTRE, -5, 5))
-    result = jc.minimize(bowl, BOUNDS, algorithm=leg, budget=15 * DIM, host=True)
+    stops = {"budget": 15 * DIM, "target": least * (1 + 1e-9)}  # alone, an ended leg would idle
+    result = jc.minimize(bowl, BOUNDS, algorithm=leg, host=True, **stops)
     assert result.fun == pytest.approx(least, rel=1e-9)
     start, *probes = calls[1 + leg.pop_size :][: 1 + DIM]
     np.testing.assert_array_equal(np.array(probes) != start, np.eye(DIM, dtype=bool))
