@@ -103,14 +103,16 @@ def _agreement(study: Study, runs: Runs, groups: list[list[str]], order: Any) ->
     for ahead, behind in (pair for pair in pairs if findings[pair] == "reversed"):
         overtaken.setdefault(ahead, []).append(behind)
     undecided = list(findings.values()).count("undecided")
-    rest = f"Our runs leave {undecided} of its {len(pairs)} pairs undecided. " * bool(undecided)
+    rest = f"Our runs leave {_share(undecided, len(pairs))} undecided. " * bool(undecided)
     if not overtaken:
         return "Our ranking does not contradict that. " * bool(pairs) + rest
     changes = "; ".join(f"{name} is behind {join_names(by, 12)}" for name, by in overtaken.items())
     count = sum(map(len, overtaken.values()))
-    return (
-        f"We disagree on {count} of the {len(pairs)} pairs that it orders: here {changes}. {rest}"
-    )
+    return f"We disagree on {_share(count, len(pairs))} that it orders: here {changes}. {rest}"
+
+
+def _share(count: int, pairs: int) -> str:
+    return "the one pair" if pairs == 1 else f"{count} of the {pairs} pairs"
 
 
 def _finding(measure: str, runs: Runs, order: Any, ahead: str, behind: str) -> str:

@@ -56,7 +56,7 @@ def test_a_paper_is_judged_by_its_own_statistic():
     runs = np.arange(1, 7)
     said = caption("icsbo", icsbo=[runs] * 2, csbo=[runs + 90] * 2, mtv_sca=[runs + 9] * 2)
     assert "does not contradict" in said
-    assert "1 of its 1 pairs undecided" in caption("lfo", lfo_sa=[runs + 0.5] * 2, sa=[runs] * 2)
+    assert "the one pair undecided" in caption("lfo", lfo_sa=[runs + 0.5] * 2, sa=[runs] * 2)
     assert "lfo_sa is behind sa" in caption("lfo", lfo_sa=[runs + 9] * 2, sa=[runs] * 2)
 
 
