@@ -4,7 +4,6 @@ Compiling is nearly all of its time, so the tests share one objective and vary o
 """
 
 import dataclasses
-import functools
 
 import chex
 import jax
@@ -28,8 +27,8 @@ def problem(lower=LOWER, upper=UPPER, bad=np.nan, below=-np.inf):
 
 
 PROBLEM = problem()
-# One for each kind of loop, scatter and factorization in the algorithms. The others are only traced
-# where a check of the engine would cost a program for each.
+# One for each kind of loop, scatter and factorization in the algorithms. The others are traced or
+# left out where a check of the engine would cost a program for each.
 TYPICAL = {"auto", "bho", "cma_es", "de", "ea4eig", "icsbo", "lf_acsa", "lfo_ls", "lshade", "pso"}
 # The searches that a release saved take their algorithms through the host's programs already.
 ON_THE_HOST = sorted(TYPICAL | {*jc.algorithms.names()} - {own.split("/")[1] for own in SEARCHES})
@@ -86,10 +85,19 @@ class TestBudget:
 
 
 class TestBounds:
-    def test_every_evaluated_point_is_inside_and_equal_bounds_fix(self, algorithm, dtype):
+    def test_every_evaluated_point_is_inside_and_equal_bounds_fix(self, algorithm):
+        self.check_bounds(algorithm, "float64")
+
+    @pytest.mark.parametrize("algorithm", with_quick(sorted(TYPICAL), "lf_acsa"), indirect=True)
+    def test_so_it_is_in_float32(self, algorithm):
+        jax.config.update("jax_enable_x64", False)
+        self.check_bounds(algorithm, "float32")
+
+    def check_bounds(self, algorithm, dtype):
         # The optimum is outside, and float32 holds neither 0.1 nor 0.3.
         lower, upper = np.array([0.1, 0.25, 100.0]), np.array([0.3, 0.25, 300.0])
-        result = jc.minimize(problem(lower, upper), algorithm=algorithm, budget=300)
+        result = jc.minimize(problem(lower, upper), algorithm=algorithm, budget=300, dtype=dtype)
+        assert result.x.dtype == result.fun.dtype == result.history.dtype == dtype
         assert np.isfinite(result.history).all()
         assert ((lower <= result.x) & (result.x <= upper)).all()
 
@@ -172,9 +180,6 @@ class TestPrecision:
         assert jax.eval_shape(step, first, key) == first
         floats = [leaf for leaf in jax.tree.leaves(first) if leaf.dtype.kind == "f"]
         assert {leaf.dtype.name for leaf in floats} == {dtype}
-        run = functools.partial(jc.minimize, PROBLEM, algorithm=algorithm, budget=200, dtype=dtype)
-        result = run() if algorithm.name in TYPICAL else jax.eval_shape(lambda k: run(seed=k), key)
-        assert result.x.dtype == result.fun.dtype == result.history.dtype == dtype
 
 
 class TestCompilation:
@@ -196,11 +201,11 @@ class TestCompilation:
             return jax.lax.scan(lambda state, _: (step(state, key), None), init(key), length=45)[0]
 
         factors, keys = jnp.array([1.0, 0.9, 0.5]), jax.random.split(jax.random.key(0), 3)
-        lowered = hasty_jit(jax.vmap(run)).lower(factors, keys)
-        assert lowered.out_info.best_x.shape == (3, 3)
+        traced = hasty_jit(jax.vmap(run)).trace(factors, keys)
+        assert traced.out_info.best_x.shape == (3, 3)
         if algorithm.name not in TYPICAL:
             return
-        batch = lowered.compile()(factors, keys)
+        batch = traced.lower().compile()(factors, keys)
         assert batch.nfev.tolist() == [45] * 3
         for factor, key, best_x in zip(factors.tolist(), keys, batch.best_x, strict=True):
             scaled = jax.tree.map(lambda value, f=factor: value * f, algorithm)
