@@ -22,8 +22,7 @@ NEAR_THE_COMPILER = {
 def pytest_configure(config):
     """Save time in ways that leave the compiled programs as users get them."""
     gc.set_threshold(100_000)  # tracing makes many objects, which the collector scans in vain
-    # Python maps and unmaps memory whenever a call crosses the end of a chunk of its stack, which
-    # costs tracing a fifth of its time (python/cpython#142183). A huge frame gets a roomy chunk.
+    # The tests' own tracing gets what `on_a_roomy_stack` gives to jaxcirc's.
     for caller in (pytest.Function.setup, pytest.Function.runtest, threading.Thread.run):
         caller.__code__ = caller.__code__.replace(co_stacksize=2**16)
     if not hasattr(config, "workerinput"):

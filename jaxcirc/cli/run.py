@@ -59,6 +59,7 @@ def run_command(
     from jaxcirc.experiments.running.cluster import connect
     from jaxcirc.experiments.running.summary import summary
     from jaxcirc.experiments.running.sweep import run_plan
+    from jaxcirc.runtime.devices import allocate_as_needed
 
     given = parsed_flags(flags)
     if black_box:
@@ -70,6 +71,8 @@ def run_command(
             raise ValueError(f"there are no {name}; give --{name}, or name them in a TOML file")
     if quiet and experiment.out is None:
         raise ValueError("--quiet without --out would leave no result; add --out DIR")
+    if experiment.max_memory is not None:
+        allocate_as_needed()
     use_compilation_cache()
     plan = experiment.plan()
     with connect(experiment.scheduler) as client:

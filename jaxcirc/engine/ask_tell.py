@@ -16,12 +16,13 @@ from jax import Array, lax
 from jaxcirc.engine import stages
 from jaxcirc.engine.derivatives import Outputs, Wants, wants
 from jaxcirc.engine.first_population import first_phase
-from jaxcirc.engine.rounds import Round, open_round
+from jaxcirc.engine.rounds import Round, Scores, count_round, open_round, trial_of
 from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task
 from jaxcirc.model.objective import Terms
 from jaxcirc.operators.trees import tree_where
-from jaxcirc.protocol import Phase
+from jaxcirc.protocol import Phase, Proposal
+from jaxcirc.protocol.phase import GRADIENT_COST
 from jaxcirc.runtime.loops import block_rows
 from jaxcirc.runtime.packing import Buffers, Packing
 from jaxcirc.runtime.programs import Static, program, tuned_jit
@@ -50,6 +51,8 @@ class Request(NamedTuple):
     points: Any
     noise: Any
     counted: Any
+    number: Any
+    nan_points: Any
     wanted: Any  # one of `Wants`
 
 
@@ -132,10 +135,12 @@ def split(
     rows: int, pending: Round, cursor: Cursor, wanted: Wants = Wants.VALUES, xp: Any = jnp
 ) -> tuple[Request, Round]:
     """Part a round into the request, and the rest that only its own phase can read."""
-    shared = pending.points, pending.noise, pending.counted
-    points, noise, counted = jax.tree.map(lambda own: pad_rows(own, rows, xp), shared)
+    number = xp.broadcast_to(pending.number, pending.counted.shape)
+    shared = pending.points, pending.noise, pending.counted, number
+    points, noise, counted, number = jax.tree.map(lambda own: pad_rows(own, rows, xp), shared)
     rest = pending._replace(points=None, noise=None, counted=None)  # type: ignore[arg-type]
-    return Request(cursor, points, noise, counted, xp.int32(wanted)), rest
+    request = Request(cursor, points, noise, counted, number, rest.nan_points, xp.int32(wanted))
+    return request, rest
 
 
 def pad_rows(array: Any, rows: int, xp: Any) -> Any:
@@ -157,14 +162,31 @@ def joined(request: Request, rest: Round) -> Round:
 
 def tell(layout: Layout, task: Task, state: State, opened: Buffers, answer: Answer) -> Place:
     """Accept the answer to the open round, if there is one."""
-    phases, cursor = _phases(task), layout.request.unpack(opened).cursor
+    phases, request = _phases(task), layout.request.unpack(opened)
+    cursor = request.cursor
 
-    def accept(index: int, state: State) -> State:
+    def accept(index: int, state: State, scores: Scores) -> State:
         pending = joined(*layout.rounds[index].unpack(opened))
-        return _accept(index, task, state, pending, answer, cursor.repetition)
+        scores = jax.tree.map(lambda own: own[:, : pending.points.shape[1]], scores)
+        if not wants(phase := phases[index], task):
+            scores = scores._replace(outputs=Outputs(scores.outputs.terms))
+        trial = trial_of(phase, task, pending, scores)
+        if index == 0:
+            return stages.with_first_trial(task, state, trial)
+        return stages.with_trial(phase, task, state, trial, cursor.active, cursor.repetition)
 
-    accepts = [functools.partial(accept, index) for index in range(len(phases))]
-    state = lax.switch(_branch(cursor, len(phases)), [*accepts, lambda state: state], state)
+    # All phases share the bookkeeping, which would be a quarter of what each compiles.
+    def close(state: State) -> State:
+        _, points, noise, counted, number, nan_points, _ = request
+        if answer.skipped is not None:
+            counted &= answer.skipped == 0
+        pending = Round(Proposal(points), points, noise, counted, number, cursor.active, nan_points)
+        cost = jnp.where(request.wanted == Wants.GRADIENTS, GRADIENT_COST, 1).astype(jnp.int32)
+        found = count_round(task, state, pending, answer.outputs, cost if layout.slopes else None)
+        accepts = [functools.partial(accept, index) for index in range(len(phases))]
+        return lax.switch(cursor.phase - FIRST, accepts, *found)
+
+    state = lax.cond(cursor.waiting, close, lambda state: state, state)
     return state, tree_where(cursor.waiting, _after_round(phases, cursor), cursor)
 
 
@@ -199,24 +221,7 @@ def propose(layout: Layout, task: Task, keys: Array, place: Place) -> Buffers:
         return layout.rounds[0].pack(cursor)
 
     opens = [functools.partial(opened, index) for index in range(len(phases))]
-    return lax.switch(_branch(cursor, len(phases)), [*opens, pause])
-
-
-def _branch(cursor: Cursor, count: int) -> Array:
-    return jnp.where(cursor.waiting, cursor.phase - FIRST, count)
-
-
-def _accept(
-    index: int, task: Task, state: State, pending: Round, answer: Answer, repetition: Array
-) -> State:
-    phase, rows = _phases(task)[index], pending.points.shape[1]
-    (terms, slopes), skipped = jax.tree.map(lambda own: own[:, :rows], answer)
-    outputs = Outputs(terms, slopes if wants(phase, task) else None)
-    if skipped is not None:
-        pending = pending._replace(counted=pending.counted & (skipped == 0))
-    if index == 0:
-        return stages.accept_first(task, state, pending, outputs)
-    return stages.accept_round(phase, task, state, pending, outputs, repetition)
+    return lax.switch(jnp.where(cursor.waiting, cursor.phase - FIRST, len(phases)), [*opens, pause])
 
 
 def _after_round(phases: list[Phase], cursor: Cursor) -> Cursor:

@@ -4,7 +4,8 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from jaxcirc.engine.fused_loop import FusedLoop
+from jaxcirc.engine import split_loop
+from jaxcirc.engine.fused_loop import FusedLoop, search_build
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.regrouped_loop import RegroupedLoop
 from jaxcirc.engine.split_loop import SplitLoop
@@ -12,8 +13,16 @@ from jaxcirc.engine.state import State, StateLeaves, is_done
 from jaxcirc.engine.task import Batch
 from jaxcirc.runtime import lapack
 from jaxcirc.runtime.libraries import explaining_solver_errors
+from jaxcirc.runtime.programs import Build
 
 CALL_SECONDS = 0.4  # each call copies the state into new memory, which can take milliseconds
+
+
+def builds(batch: Batch, one_core: bool = True) -> list[Build]:
+    """What driving the batch compiles."""
+    if batch.is_split:
+        return split_loop.builds(batch)
+    return [search_build(batch._replace(keys=batch.keys[: batch.group]), one_core)]
 
 
 def drive(

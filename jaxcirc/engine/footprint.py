@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import jax
 
-from jaxcirc.engine import fused_loop, split_loop
+from jaxcirc.engine.driver import builds
 from jaxcirc.engine.stages import state_shapes
 from jaxcirc.engine.task import Batch
 from jaxcirc.runtime.jaxprs import array_bytes
-from jaxcirc.runtime.programs import Program
 
 
 class Footprint(NamedTuple):
@@ -19,22 +18,18 @@ class Footprint(NamedTuple):
     state_per_run: int
 
 
-def _programs(batch: Batch) -> list[Program]:
-    return split_loop.programs(batch) if batch.is_split else [fused_loop.search_program(batch)]
-
-
 def footprint(batch: Batch) -> Footprint:
     """Estimate a batch's memory from the traces that it will compile, erring on the high side."""
     task, runs = batch.task, len(batch.keys)
     state = sum(map(array_bytes, jax.tree.leaves(state_shapes(task, batch.keys))))
     # The state is also held as a program's input, and by a checkpoint that is being written.
-    peak = sum(own.peak_bytes() for own in _programs(batch)) + 2 * state
+    peak = sum(own.program.peak_bytes() for own in builds(batch)) + 2 * state
     return Footprint(sum(map(array_bytes, jax.tree.leaves(task))), -(-peak // runs), state // runs)
 
 
 def measured_bytes(batch: Batch) -> int:
     """Compile a batch's programs, and return XLA's own figure for their memory."""
-    sizes = (own.compiled().function.memory_analysis() for own in _programs(batch))
+    sizes = (own.compiled().function.memory_analysis() for own in builds(batch))
     return sum(
         s.argument_size_in_bytes + s.output_size_in_bytes + s.temp_size_in_bytes for s in sizes
     )

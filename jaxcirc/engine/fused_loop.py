@@ -19,10 +19,11 @@ from jaxcirc.engine.task import PER_RUN, Batch, Task, for_each_setting
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Phase
 from jaxcirc.protocol.greedy import can_merge_rounds, most_rounds
+from jaxcirc.runtime import graphs
 from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.differentiation import repeat
 from jaxcirc.runtime.invariants import with_scalars_computed
-from jaxcirc.runtime.programs import Program, program
+from jaxcirc.runtime.programs import Build, program
 from jaxcirc.runtime.settings import own_settings
 from jaxcirc.runtime.sharding import Sharding
 
@@ -102,9 +103,14 @@ def search(task: Task, state: State, keys: Array, count: Any) -> State:
     return for_each_setting(one_setting, task, state, keys)
 
 
-def search_program(batch: Batch) -> Program:
+def search_build(batch: Batch, one_core: bool) -> Build:
     task, keys = batch[:2]
-    return program(search, task, stages.state_shapes(task, keys), keys, np.int32(0))
+    shapes = stages.state_shapes(task, keys)
+    own = {name: jax.tree.map(lambda x: len(x) > 1, getattr(task, name)) for name in PER_RUN}
+    by_run = jax.tree.leaves(jax.tree.map(lambda _: False, task).replace(**own))
+    flags = *by_run, *[True] * len(jax.tree.leaves(shapes)), True, False
+    found = program(search, task, shapes, keys, np.int32(0))
+    return Build(found, one_core, Sharding(batch.devices, flags), as_graph=True)
 
 
 class FusedLoop:
@@ -112,15 +118,12 @@ class FusedLoop:
 
     def __init__(self, batch: Batch, saved: StateLeaves | None, pace: Pace) -> None:
         task, keys = batch[:2]
-        shapes = jax.tree.leaves(blank := stages.state_shapes(task, keys))
-        own = {name: jax.tree.map(lambda x: len(x) > 1, getattr(task, name)) for name in PER_RUN}
-        by_run = jax.tree.leaves(jax.tree.map(lambda _: False, task).replace(**own))
-        sharding = Sharding(batch.devices, (*by_run, *[True] * len(shapes), True, False))
-        self._search, self.hazards, _ = search_program(batch).compiled(pace.one_core, sharding)
-        leaves = saved or [np.zeros(like.shape, like.dtype) for like in shapes]
-        inputs = [*jax.tree.leaves(task), *leaves, keys, np.int32(0)]
-        *placed, self._keys, _ = sharding.place(inputs)
-        self._task, self.state = placed[: len(by_run)], unflatten_like(blank, placed[len(by_run) :])
+        build, blank = search_build(batch, pace.one_core), stages.state_shapes(task, keys)
+        self._compiled, self.hazards = build.compiled, graphs.or_without(build.compiled).hazards
+        leaves = saved or [np.zeros(like.shape, like.dtype) for like in jax.tree.leaves(blank)]
+        fixed = jax.tree.leaves(task)
+        *placed, self._keys, _ = build.sharding.place([*fixed, *leaves, keys, np.int32(0)])
+        self._task, self.state = placed[: len(fixed)], unflatten_like(blank, placed[len(fixed) :])
 
     def advance(self, generations: int) -> None:
         """Run so many generations, or with 0 the first population."""
@@ -129,4 +132,4 @@ class FusedLoop:
     @own_settings()
     def advanced(self, state: State, keys: Any, generations: int) -> State:
         leaves = [*self._task, *jax.tree.leaves(state), keys, np.int32(generations)]
-        return jax.block_until_ready(self._search(leaves))
+        return graphs.or_without(lambda: jax.block_until_ready(self._compiled().function(leaves)))

@@ -15,7 +15,7 @@ from jaxcirc.engine.state import State
 from jaxcirc.engine.task import Task, Width
 from jaxcirc.protocol import Swarm
 from jaxcirc.protocol.algorithm import IgnoresDroppedRows, initial_pop_size
-from jaxcirc.runtime.loops import block_rows
+from jaxcirc.runtime.loops import LANES, block_rows
 
 # Shares of the rows, by the evaluations × dim that repay compiling a loop for each. L-SHADE then
 # computes 1.6 or 1.3 rows for each evaluation, and not 4.
@@ -29,7 +29,9 @@ def enable_if_worthwhile(task: Task, runs: int) -> Task:
     if not isinstance(algorithm, IgnoresDroppedRows) or not repaid:
         return task
     rows = {math.ceil(share * initial_pop_size(algorithm, dim)) for share in _SHARES[max(repaid)]}
-    return task.with_traits(widths=tuple(sorted(rows, reverse=True)), block=block_rows(max(rows)))
+    # A suite takes up to twice as long for a number of points that does not fill whole vectors.
+    block = LANES * max(1, block_rows(max(rows)) // LANES)
+    return task.with_traits(widths=tuple(sorted(rows, reverse=True)), block=block)
 
 
 def at_each_width(task: Task) -> list[Task]:

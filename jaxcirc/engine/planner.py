@@ -1,9 +1,10 @@
 """Which programs, batches and devices make a call's runs. Only it and the machine decide."""
 
+import collections
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ import jax
 import numpy as np
 
 from jaxcirc.common.text import format_bytes
-from jaxcirc.engine import narrowing, sharing
+from jaxcirc.engine import narrowing, pages, sharing
 from jaxcirc.engine.algorithm_code import code_of, is_users
 from jaxcirc.engine.chunks import Chunks, equal_chunks
 from jaxcirc.engine.evaluation import in_blocks_of_its_queue
 from jaxcirc.engine.footprint import footprint, measured_bytes
+from jaxcirc.engine.stepper import step_build
 from jaxcirc.engine.task import Batch, Task, make_batch
 from jaxcirc.model.traced_objective import user_kernel
 from jaxcirc.protocol.algorithm import initial_pop_size
@@ -23,17 +25,19 @@ from jaxcirc.runtime import devices
 from jaxcirc.runtime.compiler import MIN_RUNS
 from jaxcirc.runtime.machine import CPU_CACHE_BYTES, Machine
 from jaxcirc.runtime.precision import default_dtype, using_dtype
-from jaxcirc.runtime.programs import signature
+from jaxcirc.runtime.programs import PROGRAMS_IN_USE, signature
 
 # Up to so many evaluations and variables, the slower rounds of a split loop cost less than
 # compiling a fused one would.
 SPLIT_EVALUATIONS, SPLIT_DIMS = 500_000, 100
+# Likewise for an algorithm's sweep of a suite: its evaluations × dim on a CPU, and its generations
+# on an accelerator, which waits for each call.
+_PAGED_WORK, _PAGED_GENERATIONS = 2e7, 1_000
 # An accelerator waits for the host at each test for the end. A longer run tests less often, and
 # idles for at most a tenth of its generations.
 _STRIDE, _LEAST_STRIDES = 16, 10
 # A group of unfinished runs with fewer runs or members would spend its time on calling kernels.
 _GROUP_RUNS, _GROUP_MEMBERS = 15, 750
-_PROGRAMS_IN_USE = 8  # at a time, which the store can hold
 
 
 class Cell(NamedTuple):
@@ -46,32 +50,52 @@ class Cell(NamedTuple):
 
 
 class Needs(NamedTuple):
-    """What a caller needs of its batches. A sweep needs none of these."""
+    """What a caller needs of its batches."""
 
     quick_start: bool = False  # a short search is split, in programs for any function and budget
     at_once: bool = False  # no batch waits for another unless memory is short, as time is limited
     in_step: bool = False  # the runs form one batch, whose generations can be watched
+    seeds: int = 0  # of a sweep, with the stored ones, so that resuming keeps its kind of program
 
 
-def plan(cells: Sequence[Cell], machine: Machine, needs: Needs) -> tuple[list[Batch], int]:
-    """Return the batches, and how many may run at once on a machine."""
+def plan(
+    cells: Sequence[Cell],
+    machine: Machine,
+    needs: Needs,
+    ahead: Callable[[Batch], None] | None = None,
+) -> tuple[list[Batch], int]:
+    """Return the batches, and how many may run at once on a machine.
+
+    `ahead` is shown the first batches as soon as they are certain, since tracing the rest is slow.
+    """
     families: dict[Any, dict[int, Cell]] = {}
     for index, cell in enumerate(cells):
         task = cell.task
         form = signature(task.replace(objective=None)), int(task.budget), task.traits.host and index
         families.setdefault((cell.algorithm, *form), {})[index] = cell
-    # Runs are divided only to give every worker and core some work.
-    runs = max(1, sum(len(cell.keys) for cell in cells))
-    share = Fraction(0 if needs.in_step else machine.threads * machine.copies, runs)
+    # Runs are divided only to give every worker and core some work. On a CPU, other algorithms do
+    # not count, since a batch of another size might round differently.
+    runs = collections.Counter[str]()
+    for cell in cells:
+        runs[cell.algorithm] += len(cell.keys)
+    workers = 0 if needs.in_step else machine.threads * machine.copies
+    has_rivals = len({type(cell.task.algorithm) for cell in cells}) > 1
+    is_final = machine.is_cpu or len({form[1:] for form in families}) == len(families)
     dtype = cells[0].task.lower.dtype if cells else default_dtype()
     with devices.planning_for(machine.platform), using_dtype(dtype):
-        wanted = (own for own in families.values() if any(len(c.keys) for c in own.values()))
-        planned = [_Family(own, machine, share, needs) for own in wanted]
-        programs = [list(family.batches()) for family in planned]
+        planned, programs = [], []
+        for (label, *_), own in families.items():
+            if any(len(cell.keys) for cell in own.values()):
+                share = Fraction(workers, runs[label] if machine.is_cpu else runs.total())
+                planned.append(_Family(own, machine, share, needs, has_rivals))
+        for family in planned:
+            programs.append(list(family.batches()))
+            if ahead and is_final and len(programs) < min(len(planned), PROGRAMS_IN_USE):
+                ahead(programs[-1][0])
         if not machine.is_cpu:  # a CPU gains nothing by it
             programs = [list(_merged_settings([*itertools.chain(*programs)], cells, machine))]
     # In this order, threads begin by compiling different programs, and few are in use at a time.
-    windows = (programs[i:][:_PROGRAMS_IN_USE] for i in range(0, len(programs), _PROGRAMS_IN_USE))
+    windows = (programs[i:][:PROGRAMS_IN_USE] for i in range(0, len(programs), PROGRAMS_IN_USE))
     batches = [own for window in windows for row in itertools.zip_longest(*window) for own in row]
     return list(filter(None, batches)), min((family.threads for family in planned), default=1)
 
@@ -103,7 +127,12 @@ class _Family:
     """The cells of one algorithm that can share a program."""
 
     def __init__(
-        self, cells: dict[int, Cell], machine: Machine, share: Fraction, needs: Needs
+        self,
+        cells: dict[int, Cell],
+        machine: Machine,
+        share: Fraction,
+        needs: Needs,
+        has_rivals: bool,
     ) -> None:
         task, keys, algorithm, problem = next(iter(cells.values()))
         dim, others = task.lower.shape[-1], " or another problem" * (len(cells) > 1)
@@ -128,6 +157,11 @@ class _Family:
         if not (machine.is_cpu or is_watched) and generations >= _STRIDE * _LEAST_STRIDES:
             task = task.with_traits(stride=_STRIDE)
         code = code_of(task)
+        self._is_paged = has_rivals and generations <= _PAGED_GENERATIONS
+        if machine.is_cpu:
+            work = len(cells) * needs.seeds * int(task.budget) * dim
+            is_stable = task.algorithm.rounds_stably and not is_users(code)
+            self._is_paged = is_stable and 0 < work <= _PAGED_WORK
         traits = task.traits._replace(code=code, counts_nan=is_users(code))
         same = {"algorithm": task.algorithm, "traits": traits}
         self._tasks = {index: cell.task.replace(**same) for index, cell in cells.items()}
@@ -141,8 +175,10 @@ class _Family:
         for index, cell in self._cells.items():
             by_keys.setdefault(cell.keys.tobytes(), []).append(index)
         for group in (group for keys, group in by_keys.items() if keys):
+            wide = self._in_pages(group) if group[1:] and self._is_paged else None
             # An accelerator wants one wide batch; a CPU is faster when a batch fits its cache.
-            wide = self._side_by_side(group) if len(group) > 1 and not is_cpu else None
+            if group[1:] and not (wide or is_cpu):
+                wide = self._side_by_side(group)
             yield from wide or self._one_cell_each({index: alone[index] for index in group})
 
     def _one_cell_each(self, tasks: dict[int, Task]) -> Iterator[Batch]:
@@ -180,6 +216,26 @@ class _Family:
             chunks = self._chunks(count, runs, least, most)
             batches += [batch_of(rows, chunks.devices) for rows in chunks.rows]
         return batches
+
+    def _in_pages(self, indices: list[int]) -> list[Batch] | None:
+        """Make batches whose suite is compiled apart, once for all algorithms, if it suits that."""
+        if (page := pages.page_for([self._tasks[index] for index in indices])) is None:
+            return None
+
+        def paged(rows: list[int]) -> Batch:
+            batch = self._wide_batch(indices, rows)
+            return batch._replace(task=batch.task.with_traits(page=page), is_split=True)
+
+        count = most = len(self._cells[indices[0]].keys)
+        if self._machine.is_cpu:
+            most = max(1, CPU_CACHE_BYTES // (len(indices) * self._population))
+        chunks = equal_chunks(count, self._machine.copies, 1, least=1, most=most)
+        batches = list(map(paged, chunks.rows))
+        runs = len(batches[0].keys)
+        if pages.count_pages(page, runs, step_build(batches[0])[1].rows) > pages.MOST_PAGES:
+            return None
+        size = footprint(batches[0])
+        return batches if size.shared + runs * size.per_run <= self._room // self.threads else None
 
     def _wide_batch(self, group: list[int], rows: list[int], devices: int = 1) -> Batch:
         task = sharing.side_by_side([self._tasks[index] for index in group], len(rows))

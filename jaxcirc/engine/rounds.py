@@ -134,10 +134,27 @@ def numbers_of(asked: Array, gapless: bool) -> Array:
     return jnp.broadcast_to(jnp.arange(1, asked.shape[1] + 1, dtype=jnp.int32), asked.shape)
 
 
+class Scores(NamedTuple):
+    """A round's outputs, the values that algorithms compare, and the rows that were charged."""
+
+    outputs: Outputs
+    values: Array
+    counted: Array
+
+
 def close_round(
     phase: Phase, task: Task, state: State, pending: Round, outputs: Outputs
 ) -> tuple[State, Trial]:
-    counted, proposal = pending.counted, pending.proposal
+    cost = GRADIENT_COST if uses_autodiff(phase, task) else None
+    state, scores = count_round(task, state, pending, outputs, cost)
+    return state, trial_of(phase, task, pending, scores)
+
+
+def count_round(
+    task: Task, state: State, pending: Round, outputs: Outputs, cost: Any
+) -> tuple[State, Scores]:
+    """Keep the books, which needs no proposal. A row costs one evaluation, or else `cost`."""
+    counted = pending.counted
     outputs = fusion_barrier(outputs)
     values = score_of(outputs.terms, jax.tree.map(lambda own: own[:, None], task.limits))
     values = jnp.where(counted & ~jnp.isnan(values), values, jnp.inf)
@@ -149,26 +166,30 @@ def close_round(
     # Every kernel that reads the values would otherwise compute them again.
     outputs, values = fusion_barrier((outputs, values), on_any_device=True)
     counted = fusion_barrier(counted, on_any_device=True)  # with the values it would get a tangent
-    pending = pending._replace(counted=counted)
     lowest_row, spent = argmin_and_count(values, counted)
-    if uses_autodiff(phase, task):
+    if cost is not None:
         # A last row that only the value fits into ends the run, so its gradient is never used.
-        spent = jnp.minimum(GRADIENT_COST * spent, most)
+        spent = jnp.minimum(cost * spent, most)
     state = _record(task, state, pending, values, state.nfev + spent, lowest_row)
+    return state, Scores(outputs, values, counted)
+
+
+def trial_of(phase: Phase, task: Task, pending: Round, scores: Scores) -> Trial:
+    proposal, (outputs, values, counted) = pending.proposal, scores
     if not phase.gradients or proposal.values_only:
         objective = (
             None if task.limits is None else jnp.where(counted, outputs.terms.value, jnp.inf)
         )
-        return state, Trial(proposal.points, values, counted, proposal.note, objective=objective)
+        return Trial(proposal.points, values, counted, proposal.note, objective=objective)
     group = pending.points.shape[1] // proposal.points.shape[1]
     trial = Trial(proposal.points, values[:, ::group], counted[:, ::group], proposal.note)
     if phase.gauss_newton:
         assert outputs.slopes is not None
         given = pending.points, counted, outputs.slopes.value
         gradients, curvatures = normal_equations_of(task.coordinates, *given)
-        return state, trial.replace(gradients=gradients, curvatures=curvatures)
+        return trial.replace(gradients=gradients, curvatures=curvatures)
     gradients, linearization = derivatives_of(task, pending.points, counted, outputs)
-    return state, trial.replace(gradients=gradients, linearization=linearization)
+    return trial.replace(gradients=gradients, linearization=linearization)
 
 
 def _check_and_clip(proposal: Proposal, context: Context) -> Proposal:

@@ -11,20 +11,21 @@ from jaxcirc.engine.ask_tell import Answer, Layout, Request, pad_rows
 from jaxcirc.engine.derivatives import Outputs, Wants
 from jaxcirc.engine.evaluation import outputs_at
 from jaxcirc.engine.pace import Pace
+from jaxcirc.engine.pages import evaluate_page
 from jaxcirc.engine.state import State, StateLeaves
-from jaxcirc.engine.stepper import Stepper, step_program
+from jaxcirc.engine.stepper import Stepper, step_build
 from jaxcirc.engine.task import Batch
 from jaxcirc.model.normal_equations import filling_products
 from jaxcirc.model.objective import Objective
 from jaxcirc.runtime.packing import Buffers
-from jaxcirc.runtime.programs import Program, Static, program
+from jaxcirc.runtime.programs import Build, Static, program
 
 _MOST_QUEUED = 48  # rounds; those after a run's end are wasted
 
 
-def programs(batch: Batch) -> list[Program]:
-    with step_program(batch) as (step, layout):
-        return [step] if batch.task.traits.host else [step, _answer_program(batch, layout)]
+def builds(batch: Batch) -> list[Build]:
+    step, layout = step_build(batch)
+    return [step] if batch.task.traits.host else [_answer_build(batch, layout), step]
 
 
 class SplitLoop:
@@ -36,7 +37,7 @@ class SplitLoop:
         if saved is not None:
             self._stepper.resume(saved)
         if not batch.task.traits.host:
-            self._answer, hazards, _ = _answer_program(batch, self._stepper.layout).compiled(False)
+            self._answer, hazards, _ = _answer_build(batch, self._stepper.layout).compiled()
             self.hazards = hazards | self._stepper.hazards
             self._data = jax.device_put(jax.tree.leaves(batch.task.objective))
 
@@ -55,9 +56,14 @@ class SplitLoop:
                 self._answer_on_host(request)
             else:
                 rounds = np.clip(last - request.cursor.generations, 1, _MOST_QUEUED)
-                stepper.run(lambda opened: self._answer([*self._data, *opened]), rounds)
+                stepper.run(self._answer_compiled, rounds)
             if self._pace.is_late():
                 return
+
+    def _answer_compiled(self, opened: Buffers, pages: Any) -> Buffers:
+        if pages is None:
+            return self._answer([*self._data, *opened])
+        return [self._answer([*self._data, *page]) for page in pages]
 
     def _answer_on_host(self, request: Request) -> None:
         stepper, limits = self._stepper, self._task.limits
@@ -81,9 +87,14 @@ class SplitLoop:
             stepper.tell(request, values, constraints, skipped, products)
 
 
-def _answer_program(batch: Batch, layout: Layout) -> Program:
-    duplicated = Static(batch.task.traits.duplicated)
-    return program(_answer, layout, duplicated, batch.task.objective, layout.request.zeros())
+def _answer_build(batch: Batch, layout: Layout) -> Build:
+    task = batch.task
+    if page := task.traits.page:
+        points = jax.ShapeDtypeStruct((*page, task.lower.shape[-1]), task.lower.dtype)
+        suite = program(evaluate_page, task.objective, points, np.zeros(page, bool))
+        return Build(suite, hasty=True)
+    given = layout, Static(task.traits.duplicated), task.objective, layout.request.zeros()
+    return Build(program(_answer, *given), one_core=False)
 
 
 def _answer(layout: Layout, duplicated: Any, objective: Objective, opened: Buffers) -> Buffers:

@@ -31,7 +31,7 @@ from jaxcirc.model.objective import Terms
 from jaxcirc.operators.population import ranks
 from jaxcirc.operators.random import Random, stream
 from jaxcirc.operators.trees import tree_where
-from jaxcirc.protocol import Context, Phase, Proposal, Swarm
+from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
 from jaxcirc.protocol.greedy import only_moves_members
 from jaxcirc.protocol.groups import QUEUE_ROUNDS
 from jaxcirc.runtime.programs import program
@@ -81,9 +81,11 @@ def _shapes(task: Task, keys: Any) -> State:
 
 
 def accept_first(task: Task, state: State, first: Round, outputs: Outputs) -> State:
-    phase = first_phase(task)
-    state, trial = close_round(phase, task, state, first, outputs)
-    swarm = jax.vmap(phase.accept)(state.swarm, trial, context_of(task, state))
+    return with_first_trial(task, *close_round(first_phase(task), task, state, first, outputs))
+
+
+def with_first_trial(task: Task, state: State, trial: Trial) -> State:
+    swarm = jax.vmap(first_phase(task).accept)(state.swarm, trial, context_of(task, state))
     # The cast drops weak types, which would make the first step compile a second time.
     return _with_ranks(task, state.replace(swarm=jax.tree.map(_cast_like, swarm, swarm)))
 
@@ -139,17 +141,21 @@ def accept_round(
     outputs: Outputs,
     repetition: Array | int,
 ) -> State:
-    """Count the round's `outputs`, its values and gradients, and hand them to the algorithm.
+    """Count the round's `outputs`, its values and gradients, and hand them to the algorithm."""
+    state, trial = close_round(phase, task, state, pending, outputs)
+    return with_trial(phase, task, state, trial, pending.active, repetition)
 
-    A run that is done keeps its result, but its swarm may drift: freezing it would cost a copy.
-    """
-    after, trial = close_round(phase, task, state, pending, outputs)
-    context = context_of(task, after, repetition)
-    after = _with_swarm(after, jax.vmap(phase.accept)(state.swarm, trial, context))
-    after = with_findings(phase, task, after, pending.active)
+
+def with_trial(
+    phase: Phase, task: Task, state: State, trial: Trial, active: Array, repetition: Array | int
+) -> State:
+    """A run that is done keeps its result, but its swarm may drift: to freeze it costs a copy."""
+    context = context_of(task, state, repetition)
+    after = _with_swarm(state, jax.vmap(phase.accept)(state.swarm, trial, context))
+    after = with_findings(phase, task, after, active)
     if phase.repeat_while is None or only_moves_members(phase):
         return after
-    return _with_swarm(after, tree_where(pending.active, after.swarm, state.swarm))
+    return _with_swarm(after, tree_where(active, after.swarm, state.swarm))
 
 
 def end_generation(task: Task, state: State, took_part: Array) -> State:

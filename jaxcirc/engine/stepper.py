@@ -9,14 +9,15 @@ import numpy as np
 
 from jaxcirc.engine import ask_tell, stages
 from jaxcirc.engine.ask_tell import BETWEEN, FIRST, Cursor, Layout, Request
+from jaxcirc.engine.pages import count_pages, from_pages, in_pages
 from jaxcirc.engine.rounds import Round
 from jaxcirc.engine.state import State, StateLeaves
 from jaxcirc.engine.task import MAX_BUDGET, Batch, Task
 from jaxcirc.operators.trees import unflatten_like
-from jaxcirc.runtime import devices
+from jaxcirc.runtime import devices, graphs
 from jaxcirc.runtime.packing import Buffers
 from jaxcirc.runtime.precision import using_dtype
-from jaxcirc.runtime.programs import Program, program
+from jaxcirc.runtime.programs import Build, program
 from jaxcirc.runtime.settings import own_settings
 
 NEVER = MAX_BUDGET + 1  # a number of generations that no run reaches
@@ -31,21 +32,42 @@ class Snapshot(NamedTuple):
 
 
 def _step(layout: Layout, task: Task, keys: Any, until: Any, packed: Any, answer: Buffers) -> Any:
-    state = layout.state.unpack(packed[0])
-    place = ask_tell.tell(layout, task, state, packed[1], layout.answer.unpack(answer))
+    state, page = layout.state.unpack(packed[0]), task.traits.page
+    told = from_pages(answer, len(keys), layout.rows) if page else layout.answer.unpack(answer)
+    place = ask_tell.tell(layout, task, state, packed[1], told)
     state, opened = ask_tell.ask(layout, task, keys, until, place)
-    return layout.state.pack(state), opened
+    paged = page and in_pages(page, layout.request.unpack(opened))
+    return layout.state.pack(state), opened, paged
+
+
+def _no_answer(layout: Layout, batch: Batch) -> Buffers:
+    if (page := batch.task.traits.page) is None:
+        return layout.answer.zeros()
+    count = count_pages(page, len(batch.keys), layout.rows)
+    return [np.zeros(page, batch.task.lower.dtype)] * count
 
 
 @contextlib.contextmanager
-def step_program(batch: Batch) -> Iterator[tuple[Program, Layout]]:
-    """Give the program of `_step`, within the settings that it is made for."""
+def _on_its_device(task: Task) -> Iterator[None]:
+    """Only with pages does a search go on for many rounds without waiting for the host."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(using_dtype(task.lower.dtype))
+        if task.traits.page is None:
+            stack.enter_context(devices.preferring_cpu())
+            stack.enter_context(devices.planning_for(""))
+        yield
+
+
+def step_build(batch: Batch) -> tuple[Build, Layout]:
     # These say how values are computed, which the program does not know.
     task = batch.task.replace(objective=None).with_traits(host=False, duplicated=False)
-    with using_dtype(task.lower.dtype), devices.preferring_cpu(), devices.planning_for(""):
+    with _on_its_device(task):
         layout = ask_tell.layout_of(task, batch.keys)
-        buffers = (layout.state.zeros(), layout.request.zeros()), layout.answer.zeros()
-        yield program(_step, layout, task, batch.keys, np.int32(0), *buffers), layout
+        buffers = (layout.state.zeros(), layout.request.zeros()), _no_answer(layout, batch)
+        step = program(_step, layout, task, batch.keys, np.int32(0), *buffers)
+    if task.traits.page is None:
+        return Build(step, hasty=task.algorithm.compiles_apart), layout
+    return Build(step, hasty=True, small=True, as_graph=True), layout
 
 
 class Stepper:
@@ -60,11 +82,13 @@ class Stepper:
         task, keys = batch[:2]
         self._dtype, self._copies = task.lower.dtype, len(keys) if task.traits.duplicated else 1
         self.runs = len(keys) // self._copies
-        with step_program(batch) as (found, self.layout):
-            self._step, self.hazards, _ = found.compiled(hasty=task.algorithm.compiles_apart)
+        self._build, self.layout = step_build(batch)
+        self.hazards = graphs.or_without(self._build.compiled).hazards
+        with _on_its_device(task):
             fixed = jax.tree.leaves((task.replace(objective=None), keys))
             self._device = devices.local_devices()[0]
             self._fixed = jax.device_put(fixed, self._device)
+        self._no_answer = _no_answer(self.layout, batch)
         blank = self.layout.state.read(self.layout.state.zeros())
         state = stages.first_state(task, len(keys), np).replace(swarm=blank.swarm, rank=blank.rank)
         self.restore(Snapshot(state, ask_tell.first_cursor(len(keys)), None))
@@ -77,17 +101,21 @@ class Stepper:
 
     def step(self, answer: Buffers | None = None) -> None:
         """Accept the open round's answer, and go on to the next round or to a pause."""
-        self.run(lambda _: answer or self.layout.answer.zeros(), 1)
+        self.run(lambda *_: answer or self._no_answer, 1)
 
-    def run(self, answer: Callable[[Buffers], Buffers], rounds: int) -> None:
+    def run(self, answer: Callable[[Buffers, Any], Buffers], rounds: int) -> None:
         """Take so many steps, and wait only for the last. After a pause they change nothing."""
-        state, opened = self.packed
-        with using_dtype(self._dtype), own_settings():
+
+        def stepped() -> Any:
+            step, (state, opened, paged) = self._build.compiled().function, self.packed
             for _ in range(rounds):
-                leaves = [*self._fixed, self._until, *state, *opened, *answer(opened)]
-                state, opened = self._step(leaves)
-        opened[0].block_until_ready()
-        self.packed = state, opened
+                leaves = [*self._fixed, self._until, *state, *opened, *answer(opened, paged)]
+                state, opened, paged = step(leaves)
+            opened[0].block_until_ready()
+            return state, opened, paged
+
+        with using_dtype(self._dtype), own_settings():
+            self.packed = graphs.or_without(stepped)
 
     def request(self) -> Request:
         return self.layout.request.read(self.packed[1])
@@ -138,7 +166,7 @@ class Stepper:
         else:
             parts = ask_tell.split(self.layout.rows, pending, cursor, xp=np)
             opened = self.layout.rounds[cursor.phase - FIRST].pack(parts, np)
-        self.packed = self.layout.state.pack(state, np), opened
+        self.packed = self.layout.state.pack(state, np), opened, None
 
     def resume(self, leaves: StateLeaves) -> None:
         """Go on from a state between generations."""

@@ -46,6 +46,13 @@ class Width(NamedTuple):
     next_rows: int
 
 
+class Page(NamedTuple):
+    """So many points for each of so many problems, which one call of a suite evaluates."""
+
+    problems: int
+    points: int
+
+
 class Traits(NamedTuple):
     """What shapes a program, besides the algorithm and the objective."""
 
@@ -63,6 +70,7 @@ class Traits(NamedTuple):
         1  # of the algorithm's floats, which have this axis first; runs take them in turn
     )
     block: int | None = None  # rows in every call of the objective, which is then compiled once
+    page: Page | None = None  # if the objective is a suite in a program of its own
 
 
 class Patience(NamedTuple):

@@ -8,10 +8,13 @@ from functools import partial
 import jax
 
 from jaxcirc.engine import driver
+from jaxcirc.engine.ahead import compiling_ahead
 from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.progress import Progress
 from jaxcirc.engine.state import State, StateLeaves
 from jaxcirc.engine.task import Batch
+from jaxcirc.runtime.devices import on_cpu
+from jaxcirc.runtime.programs import PROGRAMS_IN_USE
 from jaxcirc.runtime.settings import with_callers_settings
 
 Watch = Callable[[int, State], object]
@@ -37,24 +40,30 @@ def run_all(
         progress.note(index, state)
         return cancelled.is_set() or watch(index, state)
 
+    # A CPU's cores are busy. An accelerator's host has time for the batches that follow.
+    foreseen = 1 if on_cpu() else PROGRAMS_IN_USE
+
     @with_callers_settings
     def work(index: int) -> tuple[int, State, float]:
         progress.begin(index)
+        for batch in batches[index : index + foreseen]:
+            ahead(batch)
         given = partial(see, index), pace, saved.get(index), partial(salvage, index)
         state, seconds = driver.drive(batches[index], *given)
         return index, jax.device_get(state), seconds
 
     here = [i for i, batch in enumerate(batches) if batch.task.traits.host or pace.one_by_one]
-    for index in here:
-        yield work(index)
     pool, pending = concurrent.futures.ThreadPoolExecutor(threads or 1, "jaxcirc"), {}
-    try:
-        pending = {pool.submit(work, i): i for i in range(len(batches)) if i not in here}
-        for future in concurrent.futures.as_completed(pending):
-            del pending[future]
-            yield future.result()
-    finally:
-        cancelled.set()
-        # A compilation cannot be stopped, so Ctrl-C leaves it behind.
-        pool.shutdown(wait=False, cancel_futures=True)
-        concurrent.futures.wait([future for future in pending if future.running()], timeout=1)
+    with compiling_ahead(pace.one_core) as ahead:
+        try:
+            for index in here:
+                yield work(index)
+            pending = {pool.submit(work, i): i for i in range(len(batches)) if i not in here}
+            for future in concurrent.futures.as_completed(pending):
+                del pending[future]
+                yield future.result()
+        finally:
+            cancelled.set()
+            # A compilation cannot be stopped, so Ctrl-C leaves it behind.
+            pool.shutdown(wait=False, cancel_futures=True)
+            concurrent.futures.wait([future for future in pending if future.running()], timeout=1)

@@ -1,6 +1,7 @@
 """Our options for XLA."""
 
 import functools
+import os
 from typing import Any
 
 import jax
@@ -12,23 +13,34 @@ from jaxcirc.runtime.jaxprs import all_equations
 # XLA regroups the scalars of a lone run, and would round it unlike the same run in a batch.
 MIN_RUNS = 2
 
-# Without these, a GPU's results vary between calls and between compilations.
-GPU_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True, "xla_gpu_autotune_level": 0}
+GPU_OPTIONS = {  # one that XLA_FLAGS names is left to it
+    # Without these two, a GPU's results vary between calls and between compilations.
+    "xla_gpu_exclude_nondeterministic_ops": True,
+    "xla_gpu_autotune_level": 0,
+    "xla_gpu_enable_triton_gemm": False,  # untuned, it takes the first tiling that compiles
+}
 
 
-def options(one_core: bool = False, wide: bool = False, hasty: bool = False) -> dict[str, Any]:
+def options(
+    one_core: bool = False, wide: bool = False, hasty: bool = False, small: bool = False
+) -> dict[str, Any]:
     """Choose the options for the present platform. They are experimental, so each is tried first.
 
     `one_core` is for a program that runs beside others, where splitting its loops only costs.
     `wide` is only for a function that `suits_wide_vectors`. `hasty` is for a program of many small
-    kernels, whose speed lies in the cost of calling it.
+    kernels, whose speed lies in the cost of calling it. `small` is for one that is compiled beside
+    others, and is not worth dividing among cores.
     """
-    by_platform = {"cpu": _cpu_options(one_core, wide, hasty), "gpu": GPU_OPTIONS}
+    flags = os.environ.get("XLA_FLAGS", "")
+    for_gpu = {name: value for name, value in GPU_OPTIONS.items() if name not in flags}
+    by_platform = {"cpu": _cpu_options(one_core, wide, hasty, small), "gpu": for_gpu}
     wanted = by_platform.get(devices.platform(), {})
-    return {name: value for name, value in wanted.items() if _is_known(name, value)}
+    if _are_known(*wanted.items()):  # as they mostly are, which one compilation shows
+        return wanted
+    return dict(filter(_are_known, wanted.items()))
 
 
-def _cpu_options(one_core: bool, wide: bool, hasty: bool) -> dict[str, Any]:
+def _cpu_options(one_core: bool, wide: bool, hasty: bool, small: bool) -> dict[str, Any]:
     skipped = [
         "cse_barrier_expander",  # JAX 0.10 removes barriers before they can stop a fusion
         "small-while-loop-hoisting",  # JAX 0.12 makes the whole run one kernel, a third slower
@@ -48,13 +60,15 @@ def _cpu_options(one_core: bool, wide: bool, hasty: bool) -> dict[str, Any]:
         wanted["xla_cpu_prefer_vector_width"] = 512  # XLA stops at 256; this gains about a tenth
     if hasty:  # the older generator, which JAX 0.12 has dropped, takes half as long
         wanted["xla_cpu_use_fusion_emitters"] = False
+    if small:
+        wanted["xla_cpu_parallel_codegen_split_count"] = 1
     return wanted
 
 
 @functools.cache
-def _is_known(name: str, value: Any) -> bool:
+def _are_known(*options: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(dict(options))
     except (jax.errors.JaxRuntimeError, ValueError):
         return False
     return True

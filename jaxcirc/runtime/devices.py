@@ -12,7 +12,13 @@ import jax
 from jaxcirc.runtime.settings import differentiating
 from jaxcirc.runtime.tracing import is_traced
 
+RESERVING = "XLA_PYTHON_CLIENT_PREALLOCATE"  # three quarters of a GPU, when JAX starts
 _planned_platform = contextvars.ContextVar("planned_platform", default="")
+
+
+def allocate_as_needed() -> None:
+    """Leave a GPU's memory to others, unless JAX has started or the user has chosen."""
+    os.environ.setdefault(RESERVING, "false")
 
 
 def local_devices() -> list[Any]:

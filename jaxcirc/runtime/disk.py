@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxcirc.runtime import cache, devices
+from jaxcirc.runtime import cache, devices, diagnosis
 from jaxcirc.runtime.identity import identify
 from jaxcirc.runtime.versions import VERSIONS
 
@@ -47,14 +47,14 @@ def software() -> list[Any]:
 
 def path_for(description: Any) -> Path | None:
     """Name the file for all that may change a thing. None if it cannot be kept on disk."""
-    identity = identify(description) if devices.on_cpu() else None
+    identity = identify(description)
     try:
         if identity is None or (folder := cache.folder()) is None:
             return None
     except (OSError, RuntimeError):
         return None
     flags = os.environ.get("XLA_FLAGS"), *(jax.config.values.get(f"jax_{n}") for n in _OPTIMIZATION)
-    name = _digest(repr([identity, software(), _processor(), flags]).encode())
+    name = _digest(repr([identity, software(), _processor(), _accelerator(), flags]).encode())
     return folder / f"program-{name.hex()}-cache"
 
 
@@ -104,3 +104,9 @@ def _processor() -> list[str]:
         return [platform.machine(), platform.node()]
     named = ("model name", "flags", "Features", "CPU part")
     return [platform.machine(), *(line for line in lines if line.startswith(named))]
+
+
+def _accelerator() -> list[Any]:
+    if (device := devices.local_devices()[0]).platform == "cpu":
+        return []
+    return [device.device_kind, device.client.platform_version, diagnosis.plugins()]

@@ -12,7 +12,7 @@ from jaxcirc.runtime.devices import on_cpu
 from jaxcirc.runtime.versions import jaxprs_in_params
 
 _RAW_KEY = (2,), np.uint32
-_PRODUCT_WORKSPACE = 4 * 2**20  # that XLA gives cuBLAS on a T4
+_PRODUCT_WORKSPACE = 32 * 2**20  # that XLA gives cuBLAS on an H100; older cards get 4 MiB
 
 
 def all_equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:

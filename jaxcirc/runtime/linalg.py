@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
@@ -17,15 +18,45 @@ from jaxcirc.runtime.loops import contiguous, fusion_barrier
 from jaxcirc.runtime.versions import PRODUCT_PANEL_ROWS
 
 _SHORT_ROW = 16  # up to here, turning the points into rows and back costs more than their product
+# Up to this size, an accelerator eliminates in plain JAX, since cuSolver would break its graph.
+_SMALL_MATRIX, _STEPS_IN_A_KERNEL = 32, 3
 
 
 def _one_at_a_time(function: Callable[..., Array]) -> Callable[..., Array]:
     return batched_as(lambda *stacks: lax.map(lambda own: function(*own), stacks), function)
 
 
-cholesky = _one_at_a_time(lambda matrix: jnp.linalg.cholesky(matrix))
-solve_lower = _one_at_a_time(lambda factor, right: solve_triangular(factor, right, lower=True))
+_cholesky = _one_at_a_time(lambda matrix: jnp.linalg.cholesky(matrix))
+_solve_lower = _one_at_a_time(lambda factor, right: solve_triangular(factor, right, lower=True))
 eigenvectors = _one_at_a_time(lambda matrix: jnp.linalg.eigh(matrix)[1])
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor, or NaN if the matrix is not positive definite."""
+    if on_cpu() or len(matrix) > _SMALL_MATRIX:
+        return _cholesky(matrix)
+    rest, index = (matrix + matrix.T) / 2, np.arange(len(matrix))
+    for k in index[:-1]:
+        column = jnp.where(index > k, rest[:, k], 0)
+        rest = _after_step(k, rest - jnp.outer(column, column / rest[k, k]))
+    pivots = diagonal(rest)
+    return jnp.where((pivots > 0).all(), jnp.tril(rest) / jnp.sqrt(pivots), jnp.nan)
+
+
+def solve_lower(factor: Array, right: Array) -> Array:
+    """Solve `factor @ x = right` for a matrix x."""
+    if on_cpu() or len(factor) > _SMALL_MATRIX:
+        return _solve_lower(factor, right)
+    pivots = diagonal(factor)
+    below = jnp.tril(factor, -1) / pivots
+    for k in range(len(factor) - 1):
+        right = _after_step(k, right - jnp.outer(below[:, k], right[k]))
+    return right / pivots[:, None]
+
+
+def _after_step(step: int, matrix: Array) -> Array:
+    """A kernel makes a few steps of an elimination. Each repeats the work of those before it."""
+    return lax.optimization_barrier(matrix) if (step + 1) % _STEPS_IN_A_KERNEL == 0 else matrix
 
 
 @_one_at_a_time
@@ -37,8 +68,24 @@ def _values_over_vectors(matrix: Array) -> Array:
 def singular_directions(matrix: Array) -> tuple[Array, Array]:
     """A singular value for each column, and the right singular vectors as columns."""
     rows, columns = matrix.shape
+    if rows > columns and not on_cpu():  # cuSolver would make a square U for all the rows
+        matrix = _triangle(matrix)
     found = _values_over_vectors(jnp.pad(matrix, ((0, max(columns - rows, 0)), (0, 0))))
     return found[0], found[1:]
+
+
+def _triangle(matrix: Array) -> Array:
+    """The R of its QR, by modified Gram–Schmidt, whose R is as accurate as Householder's."""
+    index = jnp.arange(matrix.shape[1])
+
+    def project_out(rest: Array, k: Array) -> tuple[Array, Array]:
+        largest = jnp.abs(column := rest[:, k]).max()
+        column /= jnp.where(largest > 0, largest, 1)  # or its squares might leave the range
+        unit = column / jnp.maximum(jnp.linalg.norm(column), 1)
+        row = jnp.where(index >= k, jnp.sum(unit[:, None] * rest, axis=0), 0)
+        return rest - jnp.outer(unit, row), row
+
+    return lax.scan(project_out, matrix, index)[1]
 
 
 def diagonal(matrix: Array) -> Array:

@@ -11,6 +11,7 @@ from jaxcirc.runtime.versions import VERSIONS
 
 CPU_CACHE_BYTES = 1_500_000  # a CPU slows down on a batch whose populations take more
 _RUNTIME_BYTES = 1_500_000_000  # what Python, JAX and the compiler may take of a host's memory
+_UNKNOWN_BYTES = 3_000_000_000  # for an accelerator whose allocator names no limit
 
 
 class Machine(NamedTuple):
@@ -67,10 +68,11 @@ def local_machine() -> Machine:
 def _free_memory(device: Any) -> int:
     import psutil
 
+    if device.platform == "cpu":
+        return min([psutil.virtual_memory().available, *_control_group_limits()])
     statistics = device.memory_stats() or {}
-    if device.platform != "cpu" and "bytes_limit" in statistics:
-        return statistics["bytes_limit"] - statistics.get("bytes_in_use", 0)
-    return min([psutil.virtual_memory().available, *_control_group_limits()])
+    limit, used = statistics.get("bytes_limit"), statistics.get("bytes_in_use", 0)
+    return limit - used if limit else _UNKNOWN_BYTES
 
 
 @functools.cache

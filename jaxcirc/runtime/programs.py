@@ -12,18 +12,19 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 from jax.experimental import serialize_executable
 
-from jaxcirc.runtime import compiler, devices, disk, lapack
+from jaxcirc.runtime import compiler, devices, disk, graphs, lapack
 from jaxcirc.runtime.freshness import afresh
 from jaxcirc.runtime.identity import identify
 from jaxcirc.runtime.jaxprs import array_bytes, peak_bytes
-from jaxcirc.runtime.settings import followed_settings, own_settings
+from jaxcirc.runtime.settings import followed_settings, own_settings, with_callers_settings
 from jaxcirc.runtime.sharding import Sharding
-from jaxcirc.runtime.tracing import inside_jit, is_traced
+from jaxcirc.runtime.tracing import inside_jit, is_traced, on_a_roomy_stack
 from jaxcirc.runtime.versions import outside_the_jax_cache
 
 T = TypeVar("T")
 _ONE_DEVICE = Sharding()
 _MOST_PROGRAMS, _FEWEST_PROGRAMS = 96, 16
+PROGRAMS_IN_USE = 8  # searches at a time, whose programs the store can hold
 _MOST_MAPPINGS = 30_000  # Linux ends a process at about 65,000, and one program can take 2,000
 
 
@@ -64,10 +65,11 @@ class Program:
     """A function for one signature and one set of JAX's settings, with all that was made of it."""
 
     def __init__(self, key: tuple[Any, ...]) -> None:
-        self._key, (function, (self._structure, types), *_) = key, key
+        function, (self._structure, types), platform, _ = key
+        self._is_for_a_gpu = platform == "gpu"
         self._types = [jax.ShapeDtypeStruct(*own[:2], weak_type=own[2]) for own in types]
         self._made: dict[Hashable, Any] = {}
-        self._lock = threading.RLock()  # other threads wait for what one is making
+        self._locks: dict[Hashable, Any] = {}
 
         # JAX keeps a function's programs while the function lives, so they go with this copy.
         @functools.wraps(function)
@@ -75,7 +77,13 @@ class Program:
             with own_settings() if identify(key) else afresh():
                 return function(*arguments)
 
-        self._function, self._jitted = copy, jax.jit(copy)
+        @with_callers_settings  # whichever thread asks
+        def read_or_make(what: Hashable, make: Callable[[bool], Any]) -> Any:
+            with devices.planning_for(platform):
+                path = disk.path_for((key, what))
+                return disk.read_or_make(path, lambda: on_a_roomy_stack(make, path is not None))
+
+        self._function, self._jitted, self._read_or_make = copy, jax.jit(copy), read_or_make
 
     def __call__(self, *arguments: Any) -> Any:
         """Call it as `jax.jit` would, with our options unless a caller's transformation is on."""
@@ -87,16 +95,19 @@ class Program:
     def _tuned(self) -> Any:
         return jax.jit(self._function, compiler_options=compiler.options())
 
+    @property
+    def arguments(self) -> Any:
+        """Their types."""
+        return self._structure.unflatten(self._types)
+
     def trace(self) -> Any:
         """Compiling reuses this trace."""
         with own_settings():
-            return self._jitted.trace(*self._structure.unflatten(self._types))
+            return self._jitted.trace(*self.arguments)
 
     def finding(self) -> Any:
         """What the function returns in Python, given only the types of its arguments."""
-        return self._kept(
-            "finding", lambda _: self._function(*self._structure.unflatten(self._types))
-        )
+        return self._kept("finding", lambda _: self._function(*self.arguments))
 
     def peak_bytes(self) -> int:
         def estimate(_: bool) -> int:
@@ -106,8 +117,15 @@ class Program:
         return self._kept("peak bytes", estimate)
 
     def compiled(
-        self, one_core: bool = True, sharding: Sharding = _ONE_DEVICE, hasty: bool = False
+        self,
+        one_core: bool = True,
+        sharding: Sharding = _ONE_DEVICE,
+        hasty: bool = False,
+        small: bool = False,
+        as_graph: bool = False,
     ) -> Executable:
+        as_graph = as_graph and self._is_for_a_gpu and graphs.are_used()
+
         def make(is_stored: bool) -> Executable:
             def whole(leaves: list[Any]) -> Any:
                 return self._jitted(*self._structure.unflatten(leaves))
@@ -118,18 +136,33 @@ class Program:
             with own_settings(), outside_the_jax_cache() if is_stored else contextlib.nullcontext():
                 traced = jax.jit(sharding.spread(whole)).trace(sharding.placed_types(self._types))
                 jaxpr = traced.jaxpr.jaxpr
-                options = compiler.options(one_core, compiler.suits_wide_vectors(jaxpr), hasty)
-                function = traced.lower().compile(options)
+                wide = compiler.suits_wide_vectors(jaxpr)
+                options = compiler.options(one_core, wide, hasty, small)
+                function = traced.lower().compile(options | (graphs.OPTIONS if as_graph else {}))
             return Executable(function, lapack.hazards(jaxpr), sharding.device_count)
 
-        return self._kept((one_core, hasty, sharding), make)
+        return self._kept((one_core, hasty, small, sharding, as_graph), make)
 
     def _kept(self, what: Hashable, make: Callable[[bool], T]) -> T:
-        with self._lock:
+        # Other threads wait for what one is making.
+        with self._locks.setdefault(what, threading.RLock()):
             if what not in self._made:
-                path = disk.path_for((self._key, what))
-                self._made[what] = disk.read_or_make(path, lambda: make(path is not None))
+                self._made[what] = self._read_or_make(what, make)
             return self._made[what]
+
+
+class Build(NamedTuple):
+    """A program with the way to compile it."""
+
+    program: Program
+    one_core: bool = True
+    sharding: Sharding = _ONE_DEVICE
+    hasty: bool = False
+    small: bool = False
+    as_graph: bool = False  # if that works; call it within `graphs.or_without`
+
+    def compiled(self) -> Executable:
+        return self.program.compiled(*self[1:])
 
 
 _programs: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()

@@ -11,12 +11,13 @@ from jaxcirc.runtime.precision import default_dtype, using_dtype
 differentiating = jax.make_user_context(False)  # see `differentiation.py`
 
 # Besides the precision, these change what a program computes, or where.
-_FOLLOWED = (
-    jax.default_device,
-    jax.default_matmul_precision,
-    jax.threefry_partitionable,
-    differentiating,
-)
+_FOLLOWED = jax.default_device, jax.threefry_partitionable, differentiating
+using_product_precision = jax.default_matmul_precision
+
+
+def product_precision() -> str:
+    """The user's choice, or else all digits. JAX's default leaves a GPU's float32 with three."""
+    return using_product_precision.value or "highest"
 
 
 @contextlib.contextmanager
@@ -28,17 +29,18 @@ def own_settings() -> Iterator[None]:
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.disable_jit(False),
+        using_product_precision(product_precision()),
     ):
         yield
 
 
 def followed_settings() -> tuple[Any, ...]:
-    return default_dtype(), *(setting.value for setting in _FOLLOWED)
+    return default_dtype(), product_precision(), *(setting.value for setting in _FOLLOWED)
 
 
 def with_callers_settings(function: Callable[..., Any]) -> Callable[..., Any]:
     """Carry this thread's settings to the thread that calls `function`."""
-    settings: Any = using_dtype, *_FOLLOWED
+    settings: Any = using_dtype, using_product_precision, *_FOLLOWED
     values = followed_settings()
 
     def call(*arguments: Any) -> Any:

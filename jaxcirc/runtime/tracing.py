@@ -1,8 +1,11 @@
 """What JAX is tracing."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
+
+T = TypeVar("T")
 
 
 def is_traced(tree: Any) -> bool:
@@ -17,3 +20,15 @@ def without_derivatives(tree: Any) -> Any:
 
 def inside_jit() -> bool:
     return is_traced(jax.device_put(0))
+
+
+def on_a_roomy_stack(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function that traces.
+
+    Python maps and unmaps memory whenever a call crosses the end of a chunk of its stack, which
+    costs tracing a fifth of its time (python/cpython#142183). A huge frame gets a roomy chunk.
+    """
+    return function(*arguments)
+
+
+on_a_roomy_stack.__code__ = on_a_roomy_stack.__code__.replace(co_stacksize=2**16)

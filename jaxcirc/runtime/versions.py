@@ -45,6 +45,9 @@ def outside_the_jax_cache() -> contextlib.AbstractContextManager[Any]:
     return threshold(math.inf)
 
 
+# Earlier versions may end the process when a CUDA graph with a loop is run a second time.
+CAN_REPEAT_LOOP_GRAPHS = jax.__version_info__ >= (0, 10)
+
 # Before JAX 0.10, a CPU's matrix product rounds the rows that do not fill a panel differently.
 # This is a multiple of its panel sizes.
 PRODUCT_PANEL_ROWS = 24 if jax.__version_info__ < (0, 10) else 1

@@ -51,7 +51,7 @@ def test_the_estimate_for_a_gpu_holds_the_workspace_of_a_product():
     batch = Batch(make_task(jc.algorithms.get("cma_es"), SPHERE, 999), np.zeros((2, 2), "uint32"))
     with planning_for("gpu"):
         shared, per_run, _ = footprint(batch)
-    assert shared + 2 * per_run > 4 * 2**20 > 2 * footprint(batch).per_run
+    assert shared + 2 * per_run > 32 * 2**20 > 2 * footprint(batch).per_run
 
 
 def test_a_small_limit_changes_no_bit():
@@ -146,3 +146,14 @@ def test_a_cpu_client_estimates_a_gpu_workers_program():
             sizes[platform] = program(advance, *arguments).peak_bytes()
     # Only a CPU evaluates the population in blocks.
     assert sizes["gpu"] > 8 * sizes["cpu"]
+
+
+@pytest.mark.parametrize("threads", [2, 16])
+def test_other_algorithms_do_not_change_a_cpus_batches(threads):
+    def batches_of_de(algorithms):
+        plan = make_plan(algorithms, SPHERE, 30, 500, "float64")
+        machine = local_machine()._replace(threads=threads)
+        runs = make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], machine)[1]
+        return [own for own in runs if own[0][0] == 0]
+
+    assert batches_of_de(["de", "pso", "woa"]) == batches_of_de(["de"])

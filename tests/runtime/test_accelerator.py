@@ -1,7 +1,9 @@
 """The programs that a GPU gets: lowered for CUDA, and run on the CPU."""
 
 import itertools
+import os
 import re
+import types
 
 import jax
 import numpy as np
@@ -16,7 +18,7 @@ from jaxcirc.engine import fused_loop, history, planner, sharing
 from jaxcirc.engine.task import Batch, make_task
 from jaxcirc.experiments.planning.plan import make_plan
 from jaxcirc.experiments.running.sweep import make_batches, make_tasks
-from jaxcirc.runtime import devices, indexing, programs, sorting
+from jaxcirc.runtime import compiler, devices, disk, indexing, machine, programs, sorting
 from jaxcirc.runtime.jaxprs import all_equations
 from jaxcirc.runtime.machine import local_machine
 
@@ -30,7 +32,7 @@ def for_cuda(traced):
 
 def trace_search(batch):
     with devices.planning_for("gpu"):
-        return fused_loop.search_program(batch).trace()
+        return fused_loop.search_build(batch, False).program.trace()
 
 
 def sweep_programs(algorithm, problems=PROBLEMS):
@@ -88,6 +90,7 @@ def test_a_sweep_lowers_for_cuda_without_faults(algorithm):
         loops = all_equations(program.jaxpr.jaxpr)
         assert [own.primitive.name for own in loops].count("while") == 1
         assert for_cuda(program).count("stablehlo.while") == 2
+        assert "cusolver" not in for_cuda(program)  # which would break the graph
 
 
 @pytest.mark.quick
@@ -285,4 +288,75 @@ def test_xla_accepts_the_request_for_determinism_and_gets_it_on_a_gpu(monkeypatc
     with devices.planning_for("gpu"):
         programs.tuned_jit(lambda x: 2 * x)(1.0)
     wanted = {"xla_gpu_exclude_nondeterministic_ops": True, "xla_gpu_autotune_level": 0}
-    assert seen[-1] == {"compiler_options": wanted}
+    assert seen[-1] == {"compiler_options": wanted | {"xla_gpu_enable_triton_gemm": False}}
+    monkeypatch.setenv("XLA_FLAGS", "--xla_gpu_enable_triton_gemm=true")
+    with devices.planning_for("gpu"):
+        assert compiler.options() == wanted
+
+
+def with_own_product(x):
+    return (np.arange(9.0).reshape(3, 3) @ x).sum() ** 2
+
+
+@pytest.mark.parametrize("algorithm", with_quick(["de", "auto", "evosax/CMA_ES"], "de"))
+def test_products_keep_their_digits_unless_the_user_has_chosen(algorithm):
+    if "/" in algorithm:
+        pytest.importorskip("evosax")
+    problem = jc.Problem(with_own_product, BOUNDS)
+    assert "default precision" not in faults(sweep_programs(algorithm, problem))
+    with jax.default_matmul_precision("tensorfloat32"):
+        assert "[HIGH, HIGH]" in for_cuda(sweep_programs(algorithm, problem))
+
+
+def test_so_they_do_in_the_users_own_jit():
+    init, _ = jc.bind("de", with_own_product, BOUNDS)
+    traced = jax.jit(init).trace(jax.random.key(0))
+    assert "dot_general" in for_cuda(traced)
+    assert "default precision" not in faults(traced)
+
+
+def test_many_fits_need_no_square_of_their_residuals():
+    def model(t, a, k):
+        return a * jax.numpy.exp(-k * t)
+
+    def errors(y):
+        return jc.curve_fit(model, np.arange(999.0), y, [(0, 9)] * 2, budget=99).standard_errors
+
+    with devices.planning_for("gpu"):
+        text = for_cuda(jax.jit(jax.vmap(errors)).trace(np.zeros((5, 999))))
+    assert "gesvd" in text
+    assert "999x999" not in text
+
+
+def test_a_later_process_finds_a_gpus_program_on_disk(
+    as_on_a_gpu, compilations, tmp_path, monkeypatch
+):
+    def searches_compiled():
+        compilations.clear()
+        with as_on_a_gpu():  # which forgets all programs
+            jc.sweep("de", PROBLEMS, seeds=2, budget=99, progress=False)
+        return sum("search" in name for name in compilations)
+
+    monkeypatch.setenv("JAXCIRC_CACHE", str(tmp_path))
+    assert [searches_compiled(), searches_compiled()] == [1, 0]
+    monkeypatch.setattr(disk, "_accelerator", lambda: ["another card"])
+    assert searches_compiled() == 1
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("statistics", "free"),
+    [({"bytes_limit": 900, "bytes_in_use": 100}, 800), ({"bytes_limit": 0}, 3e9), (None, 3e9)],
+)
+def test_a_gpu_is_never_planned_with_the_hosts_memory(statistics, free):
+    gpu = types.SimpleNamespace(platform="gpu", memory_stats=lambda: statistics)
+    assert machine._free_memory(gpu) == free
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [(None, "false"), ("true", "true")])
+def test_a_memory_limit_keeps_jax_from_reserving_the_gpu(chosen, expected, monkeypatch):
+    monkeypatch.setenv(devices.RESERVING, chosen or "")
+    if chosen is None:
+        monkeypatch.delenv(devices.RESERVING)
+    jc.sweep("de", PROBLEMS[0], seeds=2, budget=99, progress=False, max_memory="4GB")
+    assert os.environ[devices.RESERVING] == expected

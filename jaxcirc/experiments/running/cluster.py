@@ -4,7 +4,9 @@ import collections
 import contextlib
 import dataclasses
 import functools
+import os
 import pickle
+import socket
 import sys
 import threading
 import time
@@ -25,8 +27,10 @@ from jaxcirc.engine.threads import Watch
 from jaxcirc.experiments.planning.own_files import pickled
 from jaxcirc.experiments.storage import checkpoints
 from jaxcirc.operators.trees import unflatten_like
+from jaxcirc.runtime import devices
 from jaxcirc.runtime.machine import Machine, local_machine
 from jaxcirc.runtime.precision import default_dtype, using_dtype
+from jaxcirc.runtime.settings import product_precision, using_product_precision
 
 
 def connect(address: str | None) -> Any:
@@ -58,25 +62,28 @@ def cluster_machine(client: Any, progress: bool) -> Machine:
     if progress and not client.nthreads():
         print("Waiting for a Dask worker to join.", file=sys.stderr)
     client.wait_for_workers(1)
-    machines: list[Machine] = list(client.run(_worker_machine).values())
+    places, machines = zip(*client.run(_worker_machine).values(), strict=True)
+    sharers = collections.Counter(filter(None, places))
     for machine in machines:
         if (version := machine.environment["versions"]["jaxcirc"]) != jaxcirc.__version__:
             raise ValueError(f"a worker has jaxcirc {version}; install {jaxcirc.__version__} on it")
     return machines[0]._replace(
         devices=min(machine.devices for machine in machines),
         threads=max(machine.threads for machine in machines),
-        memory=min(machine.memory for machine in machines),
+        memory=min(m.memory // (sharers[at] or 1) for at, m in zip(places, machines, strict=True)),
         idle_gpu=next((f"On a Dask worker: {m.idle_gpu}" for m in machines if m.idle_gpu), None),
         copies=len(machines),
     )
 
 
-def _worker_machine(dask_worker: Any) -> Machine:
+def _worker_machine(dask_worker: Any) -> tuple[Any, Machine]:
+    """Give what a worker has, after a name for any GPUs, which other workers may have too."""
+    devices.allocate_as_needed()
     machine, limit = local_machine(), dask_worker.memory_manager.memory_limit
-    if limit and machine.is_cpu:
-        machine = machine._replace(memory=min(machine.memory, limit))
-    # One batch fills an accelerator, and may take all its memory.
-    return machine._replace(threads=dask_worker.state.nthreads if machine.is_cpu else 1)
+    if not machine.is_cpu:  # one batch fills an accelerator
+        return (socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES")), machine
+    memory = min(machine.memory, limit or machine.memory)
+    return None, machine._replace(memory=memory, threads=dask_worker.state.nthreads)
 
 
 def run_all(
@@ -98,7 +105,7 @@ def run_all(
     sent_to: dict[Any, str | None] = {}
     finishing = distributed.as_completed(loop=client.loop)
     sendable, seconds = functools.cache(pickled), [0.0] * len(batches)
-    settings = default_dtype(), checkpoints.SECONDS, at_once
+    settings = default_dtype(), product_precision(), checkpoints.SECONDS, at_once
     try:
         while waiting or running:
             # Asked each time, as workers come and go. Without any, one job waits for the next.
@@ -140,7 +147,7 @@ def _free_slots(threads: dict[str, int], at_once: int, busy: Iterable[Any]) -> l
 
 
 @functools.lru_cache(maxsize=64)  # the same functions again, and so the same compiled programs
-def _unpickle(code: bytes, dtype: Any) -> Any:
+def _unpickle(code: bytes, *settings: Any) -> Any:
     return pickle.loads(code)
 
 
@@ -158,6 +165,7 @@ class _TimeSlice:
     rest: tuple[Any, ...]  # of the batch, after its task
     saved: StateLeaves | None
     dtype: Any
+    precision: str  # of matrix products
     seconds: float
     at_once: int
 
@@ -166,8 +174,10 @@ class _TimeSlice:
 
         # Dask may move a job to a worker that is full, so the worker enforces the limit too.
         key = distributed.get_worker().address, self.at_once
-        with _turns.setdefault(key, threading.Semaphore(self.at_once)), using_dtype(self.dtype):
-            batch = Batch(_unpickle(self.code, self.dtype).unflatten(self.data), *self.rest)
+        turn = _turns.setdefault(key, threading.Semaphore(self.at_once))
+        with turn, using_dtype(self.dtype), using_product_precision(self.precision):
+            code = _unpickle(self.code, self.dtype, self.precision)
+            batch = Batch(code.unflatten(self.data), *self.rest)
             ends: list[float] = []
 
             def is_over(_: State) -> bool:

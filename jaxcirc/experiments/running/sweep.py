@@ -15,6 +15,7 @@ from jaxcirc.common.files import as_path
 from jaxcirc.common.keys import seed_words
 from jaxcirc.common.text import parse_bytes
 from jaxcirc.engine import planner, threads
+from jaxcirc.engine.ahead import compiling_ahead
 from jaxcirc.engine.algorithm_code import check_points
 from jaxcirc.engine.derivatives import uses_autodiff
 from jaxcirc.engine.progress import Progress
@@ -34,6 +35,7 @@ from jaxcirc.experiments.storage.results import Part, Results
 from jaxcirc.model.host_objective import passing_stop_iteration
 from jaxcirc.model.problem import Problem
 from jaxcirc.protocol import Algorithm
+from jaxcirc.runtime import devices
 from jaxcirc.runtime.machine import Machine, local_machine
 from jaxcirc.runtime.precision import using_dtype
 from jaxcirc.solve.precision import in_its_precision
@@ -83,6 +85,8 @@ def sweep(
     1        de  classic/leon    2     1  0.0  5000
     2        de  classic/leon    2     2  0.0  5000
     """
+    if max_memory is not None:
+        devices.allocate_as_needed()
     plan = make_plan(
         algorithms, problems, seeds, budget, dtype, target_error, history_at, black_box
     )
@@ -151,7 +155,7 @@ def make_tasks(plan: Plan) -> Tasks:
 
 
 def make_batches(
-    plan: Plan, tasks: Tasks, pending: outside.Pending, machine: Machine
+    plan: Plan, tasks: Tasks, pending: outside.Pending, machine: Machine, ahead: Any = None
 ) -> tuple[list[Batch], list[list[Run]], int]:
     """Return the batches, the runs in each, and how many batches may run at once."""
     # A finished cell stays, so that a resumed sweep has the program that it had before.
@@ -161,7 +165,7 @@ def make_batches(
         planner.Cell(tasks[a, p], np.array([*map(words, seeds)]), labels[a], plan.names[p])
         for a, p, seeds in groups
     ]
-    batches, at_once = planner.plan(cells, machine, planner.Needs())
+    batches, at_once = planner.plan(cells, machine, planner.Needs(seeds=len(plan.seeds)), ahead)
     runs = [[(*groups[i][:2], groups[i][2][row]) for i, row in own.runs] for own in batches]
     return batches, runs, at_once
 
@@ -170,7 +174,9 @@ def _run(
     plan: Plan, tasks: Tasks, machine: Machine, executor: Any, folder: Folder | None, progress: bool
 ) -> Generator[Part, None, None]:
     pending = folder.missing_seeds if folder else lambda *_: [plan.seeds]
-    batches, runs, at_once = make_batches(plan, tasks, pending, machine)
+    with compiling_ahead(machine.threads > 1) as ahead:
+        here = ahead if executor is None else None
+        batches, runs, at_once = make_batches(plan, tasks, pending, machine, here)
     outside_jobs = outside.make_jobs(plan, pending)
     saved, watchers = {}, {}
     if folder:

@@ -10,6 +10,7 @@ import time
 
 import cloudpickle
 import distributed
+import jax
 import numpy as np
 import pytest
 from helpers import assert_same_runs
@@ -18,6 +19,7 @@ import jaxcirc as jc
 from jaxcirc.cli import main, run
 from jaxcirc.experiments.running import cluster
 from jaxcirc.experiments.storage import checkpoints
+from jaxcirc.runtime.machine import local_machine
 
 ALGORITHM, PROBLEMS = "lf_acsa", ["classic/leon", "classic/levy5"]
 ON_DEVICES = f"""
@@ -130,6 +132,7 @@ def watch_batches():
     def watched(*arguments):
         with lock:
             counts["begun"] += 1
+            counts["precision"] = jax.default_matmul_precision.value
             counts["running"] += 1
             counts["most"] = max(counts["most"], counts["running"])
         time.sleep(0.3)  # gives a batch that should wait the chance to overlap
@@ -167,6 +170,23 @@ def test_every_worker_gets_work(platform, problems, seeds, client, batch_counts,
     assert [counts["begun"] for counts in batch_counts()] == [1, 1]
     local = jc.sweep("de", PROBLEMS[:problems], **given)
     np.testing.assert_allclose(results.history, local.history, rtol=1e-9)
+
+
+def test_workers_on_one_gpu_divide_its_memory(client, monkeypatch):
+    gpu = local_machine()._replace(platform="gpu", memory=600)
+    for cards, memory in [("001", 300), ("012", 600)]:
+        found = {worker: (("host", card), gpu) for worker, card in enumerate(cards)}
+        monkeypatch.setattr(client, "run", lambda _, found=found: found)
+        assert cluster.cluster_machine(client, False).memory == memory
+
+
+def test_workers_multiply_with_the_callers_precision(client, batch_counts):
+    given = {"seeds": 4, "budget": 200, "progress": False, "executor": client}
+    jc.sweep("de", PROBLEMS[0], **given)
+    assert {counts["precision"] for counts in batch_counts()} == {"highest"}
+    with jax.default_matmul_precision("tensorfloat32"):
+        jc.sweep("de", PROBLEMS[0], **given)
+    assert {counts["precision"] for counts in batch_counts()} == {"tensorfloat32"}
 
 
 @pytest.mark.parametrize("placed", [True, False])
