@@ -134,27 +134,34 @@ class Results:
         """
         import pandas as pd
 
-        algorithm, problem, seed = runs = np.nonzero(self.finished)
-        columns = {
-            "algorithm": [self.algorithms[index] for index in algorithm],
-            "problem": [self.problems[index] for index in problem],
-            "dim": np.array(self.dims)[problem],
-            "seed": np.array(self.seeds)[seed],
-            "fun": self.fun[runs],
-            "error": self.error[runs],
-            "nfev": self.nfev[runs],
-        }
-        if self.constrained.any():
-            columns["violation"] = np.where(self.constrained[problem], self.violation[runs], np.nan)
-        frame = pd.DataFrame(columns)
+        frame = pd.DataFrame(columns_of(self))
         if not parameters:
             return frame
         table = pd.json_normalize([entry["parameters"] for entry in self.manifest["algorithms"]])
         table = table.rename(columns=lambda name: f"parameter.{name}" if name in frame else name)
-        return frame.join(table.iloc[algorithm].reset_index(drop=True))
+        return frame.join(table.iloc[np.nonzero(self.finished)[0]].reset_index(drop=True))
 
     def __repr__(self) -> str:
         return (
             f"<Results: {len(self.algorithms)} algorithms × {len(self.problems)} problems × "
             f"{len(self.seeds)} seeds, {self.finished.sum()} runs finished>"
         )
+
+
+def columns_of(results: Results) -> dict[str, Any]:
+    """The columns of a table with a row for each finished run."""
+    algorithm, problem, seed = runs = np.nonzero(results.finished)
+    columns = {
+        "algorithm": [results.algorithms[index] for index in algorithm],
+        "problem": [results.problems[index] for index in problem],
+        "dim": np.array(results.dims)[problem],
+        "seed": np.array(results.seeds)[seed],
+        "fun": results.fun[runs],
+        "error": results.error[runs],
+        "nfev": results.nfev[runs],
+    }
+    if results.constrained.any():
+        columns["violation"] = np.where(
+            results.constrained[problem], results.violation[runs], np.nan
+        )
+    return columns

@@ -1,6 +1,9 @@
 """The files of a result folder. docs/results-format.md describes them."""
 
+import csv
+import io
 import json
+import math
 import os
 import warnings
 from pathlib import Path
@@ -10,7 +13,7 @@ import numpy as np
 
 from jaxcirc.common import files
 from jaxcirc.experiments.storage.manifest import FORMAT, FORMAT_VERSION
-from jaxcirc.experiments.storage.results import OPTIONAL, Part, Results
+from jaxcirc.experiments.storage.results import OPTIONAL, Part, Results, columns_of
 
 MANIFEST, PARTS, RUNS, CHECKPOINTS = "manifest.json", "parts", "runs.csv", "checkpoints"
 
@@ -27,12 +30,18 @@ def write_part(folder: Path, part: Part) -> None:
 
 
 def write_runs(folder: Path, results: Results) -> None:
-    frame = results.to_frame()
-    frame = frame.astype({name: float for name in ("fun", "error", "violation") if name in frame})
-    for column in ("algorithm", "problem"):
-        frame[column] = frame[column].map(files.escape_formula)
+    """Without pandas, whose import would be a tenth of a short sweep."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return files.escape_formula(value)
+        return "" if math.isnan(value) else value
+
+    columns, text = columns_of(results), io.StringIO()
+    cells = (map(cell, np.array(own, object)) for own in columns.values())
+    csv.writer(text).writerows([columns, *zip(*cells, strict=True)])
     with files.atomic_write(folder / RUNS) as file:
-        file.write(files.csv_bytes(frame.to_csv(index=False, lineterminator="\r\n")))
+        file.write(files.csv_bytes(text.getvalue()))
 
 
 def load(path: str | os.PathLike[str]) -> Results:
