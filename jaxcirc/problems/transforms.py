@@ -57,11 +57,16 @@ def rotated(problem: Problem, seed: int = 0, *, wrap: bool | None = None) -> Pro
     random, wrap = _check_arguments(problem, seed, wrap)
     widths = problem.upper - problem.lower
     free = np.flatnonzero(widths)
-    q, r = np.linalg.qr(random.standard_normal((len(free), len(free))))
+    rotation = random_rotation(random, len(free))
     matrix = np.eye(problem.dim)
-    matrix[np.ix_(free, free)] = q * np.sign(np.diag(r)) * widths[free] / widths[free, None]
+    matrix[np.ix_(free, free)] = rotation * widths[free] / widths[free, None]
     name = _name("rotated", problem, seed, wrap)
     return _transform(problem, name, _pivot(problem), matrix, wrap, problem.x_opt is not None)
+
+
+def random_rotation(random: np.random.RandomState, dim: int) -> Any:
+    q, r = np.linalg.qr(random.standard_normal((dim, dim)))
+    return q * np.sign(np.diag(r))
 
 
 def _check_arguments(

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcirc.cli import main
-from jaxcirc.experiments.running import device_check
+from jaxcirc.cli import check, main
+from jaxcirc.experiments.running import check_works, device_check
 from jaxcirc.runtime import devices
 
 
@@ -23,11 +23,12 @@ def test_a_sound_device_agrees_with_the_cpu(as_on_a_gpu, monkeypatch, capsys):
 
     monkeypatch.setattr(devices, "using_cpu", using_cpu)
     with as_on_a_gpu():
-        main(["check", "--algorithms", "lf_acsa", "--dtype", dtype])
+        monkeypatch.setattr(check, "_ALGORITHMS", "lf_acsa")
+        main(["check", "--dtype", dtype])
     printed = capsys.readouterr().out
     assert f"jax {jax.__version__}" in printed
     assert f"CPU, {dtype}" in printed
-    assert "%" in printed
+    assert printed.count("100%") == 4  # with the user's product, bind and the fits
     assert printed.endswith("Everything agrees.\n")
 
 
@@ -55,7 +56,7 @@ def scale(field, factor):
     ],
 )
 def test_each_disagreement_is_named_and_fails(call, fault, message, monkeypatch, capsys):
-    run_plan, calls = device_check.run_plan, []
+    run_plan, calls = check_works.run_plan, []
     machine = device_check.local_machine()._replace(platform="gpu")
 
     def faulty(*arguments):
@@ -64,8 +65,31 @@ def test_each_disagreement_is_named_and_fails(call, fault, message, monkeypatch,
             fault(calls[-1])
         return calls[-1]
 
-    monkeypatch.setattr(device_check, "run_plan", faulty)
+    monkeypatch.setattr(check_works, "run_plan", faulty)
     monkeypatch.setattr(device_check, "local_machine", lambda: machine)
     with pytest.raises(SystemExit, match="1"):
         main(["check", "--algorithms", "de"])
     assert f"DISAGREEMENT: de {message}" in capsys.readouterr().out
+
+
+def test_a_product_with_three_digits_is_caught(monkeypatch):
+    matmul = jax.lax.dot_general_p.bind
+
+    def in_tf32(*arrays, **given):
+        return matmul(*(jax.lax.reduce_precision(own, 8, 10) for own in arrays), **given)
+
+    works, lines = {"it": check_works.other_uses()["your own product"]}, []
+    monkeypatch.setattr(jax.lax.dot_general_p, "bind", in_tf32)
+    assert not device_check.check_device(works, "float32", lines.append)
+    assert lines[-1] == "DISAGREEMENT: it reports values that differ from NumPy's."
+
+
+@pytest.mark.quick
+def test_it_goes_on_after_a_failure_and_fails_for_an_idle_gpu(monkeypatch):
+    machine, lines = device_check.local_machine()._replace(idle_gpu="the remedy"), []
+    monkeypatch.setattr(device_check, "local_machine", lambda: machine)
+    works = {"first": lambda: 1 / 0} | check_works.sweeps({"de": "de"})
+    assert not device_check.check_device(works, "float64", lines.append)
+    assert "first failed: ZeroDivisionError: division by zero" in lines
+    assert any(line.startswith("de ") for line in lines)
+    assert lines[-2:] == ["the remedy", "DISAGREEMENT: JAX leaves the GPU idle; first failed."]

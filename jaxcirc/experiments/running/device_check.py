@@ -1,38 +1,26 @@
 """A check of the user's device against NumPy, against the CPU, and against itself."""
 
-import dataclasses
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
 import scipy.stats
 
-from jaxcirc.common.text import text_table
-from jaxcirc.experiments.planning.plan import Plan, make_plan
-from jaxcirc.experiments.running.sweep import run_plan
-from jaxcirc.experiments.storage.results import Results
-from jaxcirc.problems import catalog
-from jaxcirc.runtime import devices, diagnosis
+from jaxcirc.experiments.running.check_works import BUDGET, DIM, SEEDS, Found, Work
+from jaxcirc.runtime import devices, diagnosis, graphs
 from jaxcirc.runtime.machine import local_machine
+from jaxcirc.runtime.precision import using_dtype
 
-_DIM, _SEEDS, _BUDGET = 10, 30, 10_000
-_FORMULAS: dict[str, Callable[[Any], Any]] = {
-    "basic/sphere": lambda x: np.sum(x**2),
-    "basic/rosenbrock": scipy.optimize.rosen,
-    "basic/rastrigin": lambda x: np.sum(x**2 + 20 * np.sin(np.pi * x) ** 2),
-}
 _TOLERANCES = {"float64": 1e-8, "float32": 1e-3}
-# A run amplifies rounding, so only its start can be compared, and a near tie can spoil even that.
-_EARLY, _LEAST_SHARE = 400, 0.8
+_LEAST_SHARE = 0.8  # of runs that start alike, which a near tie can spoil
 _LEVEL = 1e-4  # of the rank-sum test of final values
+_HEADER = "off NumPy", "repeated", "CPU's start", "CPU's end, p", "evaluations/s"
 
 
 class Row(NamedTuple):
-    """One algorithm's findings. The two about the CPU are None where that is the device."""
+    """One work's findings. The two about the CPU are None where that is the device."""
 
-    algorithm: str
     value_error: float
     same_bits: bool
     same_start: float | None
@@ -41,67 +29,70 @@ class Row(NamedTuple):
 
     def faults(self, tolerance: float) -> Iterator[str]:
         if not self.value_error <= tolerance:
-            yield f"{self.algorithm} reports values that differ from NumPy's"
+            yield "reports values that differ from NumPy's"
         if not self.same_bits:
-            yield f"{self.algorithm} gives other bits when it is repeated"
+            yield "gives other bits when it is repeated"
         if self.same_start is not None and self.same_start < _LEAST_SHARE:
-            yield f"{self.algorithm} starts differently on the CPU"
+            yield "starts differently on the CPU"
         if self.p is not None and self.p < _LEVEL:
-            yield f"{self.algorithm} ends differently on the CPU"
+            yield "ends differently on the CPU"
 
     def cells(self) -> list[str]:
         cpu = ["-", "-"] if self.p is None else [f"{self.same_start:.0%}", f"{self.p:.2g}"]
         repeat = "same bits" if self.same_bits else "differs"
-        return [self.algorithm, f"{self.value_error:.1e}", repeat, *cpu, f"{self.rate:,.0f}"]
+        return [f"{self.value_error:.1e}", repeat, *cpu, f"{self.rate:,.0f}"]
 
 
-def check_device(algorithms: Any, dtype: str) -> tuple[str, bool]:
-    """Return a report to paste into a bug report, and whether everything agreed."""
-    problems = [catalog.get(name, dim=_DIM) for name in _FORMULAS]
-    plan, machine = make_plan(algorithms, problems, _SEEDS, _BUDGET, dtype), local_machine()
+def check_device(works: dict[str, Work], dtype: str, show: Callable[[str], object]) -> bool:
+    """Show a report for a bug as it grows, and return whether everything agreed."""
+    machine, width = local_machine(), max(map(len, works))
+    machine._replace(idle_gpu=None).check(dtype)
     is_reference = machine.is_cpu and machine.devices == 1
-    rows = [_check(plan, label, is_reference) for label in plan.algorithms]
-    faults = [fault for row in rows for fault in row.faults(_TOLERANCES[plan.dtype])]
     versions, host = machine.environment["versions"], machine.environment["device"]
-    header = ["algorithm", "off NumPy", "repeated", "CPU's start", "CPU's end, p", "evaluations/s"]
-    lines = [
-        ", ".join([*(" ".join(pair) for pair in versions.items()), *diagnosis.plugins()]),
-        f"{machine.name}, {plan.dtype}, on {host['system']} {host['machine']}",
-        f"{', '.join(_FORMULAS)}; dim {_DIM}, {_SEEDS} seeds, {_BUDGET:,} evaluations",
-        text_table([header, *(row.cells() for row in rows)]),
-        *["The device is the CPU, so it is not compared with the CPU."] * is_reference,
-        *filter(None, [machine.idle_gpu]),
-        f"DISAGREEMENT: {'; '.join(faults)}." if faults else "Everything agrees.",
-    ]
-    return "\n".join(lines), not faults
+
+    def show_row(name: str, cells: Any) -> None:
+        show(name.ljust(width) + "".join(cell.rjust(15) for cell in cells))
+
+    show(", ".join([*(" ".join(pair) for pair in versions.items()), *diagnosis.plugins()]))
+    show(f"{machine.name}, {dtype}, on {host['system']} {host['machine']}")
+    show(f"Sweeps of {SEEDS} seeds × {BUDGET:,} evaluations, at dim {DIM}")
+    show_row("", _HEADER)
+    faults = ["JAX leaves the GPU idle"] * bool(machine.idle_gpu)
+    for name, work in works.items():
+        try:
+            with using_dtype(dtype):
+                row = _check(work, _TOLERANCES[dtype], is_reference)
+        except Exception as error:  # the other rows are still of use
+            show(f"{name} failed: {type(error).__name__}: {error}")
+            faults.append(f"{name} failed")
+            continue
+        show_row(name, row.cells())
+        faults += [f"{name} {fault}" for fault in row.faults(_TOLERANCES[dtype])]
+    if is_reference:
+        show("The device is the CPU, so it is not compared with the CPU.")
+    if not machine.is_cpu:
+        show(f"Loops {'are' if graphs.are_used() else 'are not'} part of CUDA graphs.")
+    if machine.idle_gpu:
+        show(machine.idle_gpu)
+    show(f"DISAGREEMENT: {'; '.join(faults)}." if faults else "Everything agrees.")
+    return not faults
 
 
-def _check(plan: Plan, label: str, is_reference: bool) -> Row:
-    one = {label: plan.algorithms[label]}
-    plan = dataclasses.replace(plan, algorithms=one, algorithm_sources=[None])
-    first = run_plan(plan, None, False)
-    began = time.perf_counter()
-    again = run_plan(plan, None, False)
-    rate = again.nfev.sum() / (time.perf_counter() - began)
-    same_bits = np.array_equal(first.x, again.x) and np.array_equal(first.history, again.history)
-    same_start = p = None
-    if not is_reference:
-        with devices.using_cpu():
-            same_start, p = _compare(first, run_plan(plan, None, False), _TOLERANCES[plan.dtype])
-    return Row(label, _value_error(first), same_bits, same_start, p, rate)
+def _check(work: Work, tolerance: float, is_reference: bool) -> Row:
+    first, began = work(), time.perf_counter()
+    again = work()
+    rate = again.evaluations / (time.perf_counter() - began)
+    same_bits = all(map(np.array_equal, first, again))
+    error = np.max(np.abs(first.values - first.exact) / np.maximum(np.abs(first.exact), 1))
+    if is_reference:
+        return Row(error, same_bits, None, None, rate)
+    with devices.using_cpu():
+        return Row(error, same_bits, *_compare(first, work(), tolerance), rate)
 
 
-def _value_error(results: Results) -> float:
-    """The largest gap between a reported value and NumPy's at that point, relative above 1."""
-    points = zip(_FORMULAS.values(), results.x[0].astype(float), strict=True)
-    exact = np.array([[formula(x) for x in own] for formula, own in points])
-    return np.max(np.abs(results.fun[0] - exact) / np.maximum(np.abs(exact), 1))
-
-
-def _compare(ours: Results, cpu: Results, tolerance: float) -> tuple[float, float]:
+def _compare(ours: Found, cpu: Found, tolerance: float) -> tuple[float, float]:
     """The share of runs that start alike, and the lowest p-value for equal final values."""
-    early = ours.history_nfev[0] <= _EARLY
-    alike = np.isclose(ours.history[..., early], cpu.history[..., early], tolerance, tolerance)
-    # Values that are 0 but for rounding say nothing about the search.
-    ends = (np.maximum(results.fun[0], tolerance) for results in (ours, cpu))
-    return alike.all(axis=-1).mean(), scipy.stats.ranksums(*ends, axis=1).pvalue.min()
+    alike = np.isclose(ours.starts, cpu.starts, tolerance, tolerance)
+    # Values that are equal but for rounding, as in one minimum, say nothing about the search.
+    ends = (np.log(np.maximum(own.ends, tolerance)).round(2) for own in (ours, cpu))
+    return alike.all(axis=-1).mean(), np.min(scipy.stats.ranksums(*ends, axis=-1).pvalue)
