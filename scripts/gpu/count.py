@@ -1,8 +1,8 @@
 """Compile searches with XLA's GPU compiler, without a GPU, and count what they would launch.
 
 `.ci/gpu` installs the compiler and runs this. The exit status is 1 if a program does not compile,
-if XLA rejects one of our options, if a scatter becomes a loop over its rows, or if a sweep needs
-more memory than the planner expects.
+if XLA rejects one of our options, if a search is not one graph, if a scatter becomes a loop over
+its rows, or if a sweep needs more memory than the planner expects.
 """
 
 import argparse
@@ -22,16 +22,26 @@ import optax
 from cuda import GPUS, Schedule, compiled
 
 import jaxcirc as jc
-from jaxcirc.engine import fused_loop
+from jaxcirc.engine.driver import builds
 from jaxcirc.engine.footprint import footprint
-from jaxcirc.engine.stages import state_shapes
-from jaxcirc.experiments.planning.plan import make_plan
+from jaxcirc.engine.task import Batch
+from jaxcirc.experiments.planning.plan import Plan, make_plan
 from jaxcirc.experiments.running.sweep import make_batches, make_tasks
 from jaxcirc.runtime import devices
 from jaxcirc.runtime.machine import local_machine
+from jaxcirc.runtime.versions import CAN_REPEAT_LOOP_GRAPHS
 
 SEEDS, DIM = 30, 30
+_IN_README = "lf_acsa", "acsa", "de", "lshade"
+# Only a call of cuSolver may break a graph.
+_IN_PARTS = {"ea4eig", "mlshade_rl", "least_squares", "full/cma_es", "full/auto"}
 Work = tuple[Callable[..., Any], Any, int | None]  # a function, its arguments, the planner's bytes
+
+
+def _first_batch(plan: Plan, gpu: str) -> Batch:
+    memory = GPUS[gpu]["device_memory_size"]
+    machine = local_machine()._replace(platform="gpu", threads=1, devices=1, memory=memory)
+    return make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], machine)[0][0]
 
 
 def sweep(algorithm: Any, suite: str, dim: int, gpu: str, dtype: str, seeds: int = SEEDS) -> Work:
@@ -39,14 +49,19 @@ def sweep(algorithm: Any, suite: str, dim: int, gpu: str, dtype: str, seeds: int
     problems = (
         [jc.problems.get(suite, dim=dim)] if "/" in suite else jc.problems.suite(suite, dim=dim)
     )
-    plan = make_plan(algorithm, problems, seeds, None, dtype)
-    memory = GPUS[gpu]["device_memory_size"]
-    machine = local_machine()._replace(platform="gpu", threads=1, devices=1, memory=memory)
-    batch = make_batches(plan, make_tasks(plan), lambda *_: [plan.seeds], machine)[0][0]
+    return _work_of(_first_batch(make_plan(algorithm, problems, seeds, None, dtype), gpu), 0)
+
+
+def in_pages(place: int, gpu: str, dtype: str) -> Work:
+    """The suite, or the step of `lshade`, in a short sweep of several algorithms."""
+    plan = make_plan(["lshade", "de"], jc.problems.suite("cec2022", dim=10), SEEDS, 5_000, dtype)
+    return _work_of(_first_batch(plan, gpu), place)
+
+
+def _work_of(batch: Batch, place: int) -> Work:
     with devices.planning_for("gpu"):
-        size, shapes = footprint(batch), state_shapes(batch.task, batch.keys)
-    arguments = batch.task, shapes, batch.keys, np.int32(0)
-    return fused_loop.search, arguments, size.shared + len(batch.keys) * size.per_run
+        size, program = footprint(batch), builds(batch)[place].program
+    return program, program.arguments, size.shared + len(batch.keys) * size.per_run
 
 
 def fits(gpu: str, dtype: str) -> Work:
@@ -89,8 +104,9 @@ def _on_the_sphere(algorithm: Any) -> Callable[..., Work]:
 WORKS = {name: _on_the_sphere(name) for name in jc.algorithms.names()} | {
     "hybrid": _on_the_sphere(jc.hybrid("de", optax.adam(0.1))),
     "least_squares": fits,
-    "lshade/cec2022": functools.partial(sweep, "lshade", "cec2022", 10),
-    "lf_acsa/cec2022": functools.partial(sweep, "lf_acsa", "cec2022", 10),
+    **{f"{name}/cec2022": functools.partial(sweep, name, "cec2022", 10) for name in _IN_README},
+    "pages/cec2022": functools.partial(in_pages, 0),
+    "pages/lshade": functools.partial(in_pages, 1),
     "lf_acsa/cec2017": functools.partial(sweep, "lf_acsa", "cec2017", 30),
     # These fill the device, so that the planner must divide them.
     "full/lshade": functools.partial(sweep, "lshade", "basic/rastrigin", 500, seeds=1_000),
@@ -120,11 +136,13 @@ def _is_sound(name: str, gpu: str, dtype: str) -> bool:
         _row(f"`{name}`", gpu, dtype, f"{type(error).__name__}: {error}".splitlines()[0])
         return False
     schedule = Schedule(program.text)
-    (launches, waits, accessed), serial = schedule.generation(), schedule.serial_scatters()
+    launches, waits, accessed = schedule.call() if "pages" in name else schedule.generation()
+    serial, is_broken = schedule.serial_scatters(), bool(program.outside)
     sizes = map(_megabytes, (accessed, program.peak_bytes, planned))
-    _row(
-        f"`{name}`", gpu, dtype, launches, f"{waits:.2g}", *sizes, f"{program.seconds:.0f}", serial
-    )
+    counts = launches, program.graphs, program.outside, f"{waits * (program.outside != 0):.2g}"
+    _row(f"`{name}`", gpu, dtype, *counts, *sizes, f"{program.seconds:.0f}", serial)
+    if is_broken and CAN_REPEAT_LOOP_GRAPHS and name not in _IN_PARTS and "evosax" not in name:
+        return False
     return not serial and program.peak_bytes <= (planned or math.inf)
 
 
@@ -139,7 +157,7 @@ def _sees_a_serial_scatter(gpu: str) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("works", nargs="*", metavar="WORK", help=f"of {[*WORKS]}; by default all")
-    parser.add_argument("--gpu", choices=GPUS, help="by default both")
+    parser.add_argument("--gpu", choices=GPUS, help="by default all")
     parser.add_argument("--dtype", choices=["float64", "float32"], help="by default both")
     given = parser.parse_args()
     if unknown := set(given.works) - set(WORKS):
@@ -148,8 +166,9 @@ def main() -> None:
     dtypes = [given.dtype] if given.dtype else ["float64", "float32"]
     if not all(map(_sees_a_serial_scatter, gpus)):
         raise SystemExit("With this XLA, a serial scatter would go unseen.")
-    columns = "Work", "GPU", "Precision", "Launches", "Waits", "MB accessed", "Peak MB"
-    _row(*(columns := (*columns, "Planned MB", "Compiling, CPU s", "Serial scatters")))
+    columns = "Work", "GPU", "Precision", "Launches", "Graphs", "Steps outside them", "Waits"
+    columns += "MB accessed", "Peak MB", "Planned MB", "Compiling, CPU s", "Serial scatters"
+    _row(*columns)
     print("|" + "---|" * len(columns))
     sound = [_is_sound(*own) for own in itertools.product(given.works or WORKS, gpus, dtypes)]
     if not all(sound):

@@ -1,6 +1,7 @@
 """Compiling for a GPU that is not there, and reading what the program would do on it."""
 
 import functools
+import math
 import re
 import tempfile
 import time
@@ -12,7 +13,9 @@ import jax
 from jax.experimental import topologies
 from jaxlib import _jax, xla_client
 
-from jaxcirc.runtime import compiler, devices
+from jaxcirc.runtime import compiler, devices, graphs
+from jaxcirc.runtime.settings import own_settings
+from jaxcirc.runtime.versions import CAN_REPEAT_LOOP_GRAPHS
 
 _COMMON = {
     "threads_per_block_limit": 1024,
@@ -24,8 +27,22 @@ _COMMON = {
     "registers_per_core_limit": 65_536,
     "registers_per_block_limit": 65_536,
     "fpus_per_core": 64,
+    "driver_version": '"13.0.0"',
+    "runtime_version": '"13.0.0"',
 }
 GPUS = {  # fields of XLA's GpuDeviceInfoProto
+    "H100": {
+        "cuda_compute_capability": "{ major: 9 }",
+        "core_count": 132,
+        "fpus_per_core": 128,
+        "clock_rate_ghz": 1.98,
+        "threads_per_core_limit": 2048,
+        "shared_memory_per_core": 233_472,
+        "shared_memory_per_block_optin": 232_448,
+        "memory_bandwidth": 3352 * 10**9,
+        "l2_cache_size": 50 * 2**20,
+        "device_memory_size": 79 * 2**30,
+    },
     "A100": {
         "cuda_compute_capability": "{ major: 8 }",
         "core_count": 108,
@@ -58,14 +75,19 @@ _OPERATION = re.compile(r"%[\w.\-]+ = .*? ([a-z][\w\-]*)\(")
 def _sharding(gpu: str) -> Any:
     fields = " ".join(f"{name}: {value}" for name, value in (_COMMON | GPUS[gpu]).items())
     text = f'gpu_device_info {{ {fields} }} platform_name: "CUDA" dnn_version_info {{ major: 9 }}'
+    text += " runtime_version { major: 13 }"
     found = topologies.get_topology_desc(platform="cuda", topology="1x1x1", target_config=text)
     return jax.sharding.SingleDeviceSharding(found.devices[0])
 
 
 class Compiled(NamedTuple):
+    """`graphs` counts CUDA graphs, and `outside` the steps in none. Older JAX shows neither."""
+
     text: str
     peak_bytes: int
     seconds: float
+    graphs: int | None
+    outside: int | None
 
 
 def compiled(function: Callable[..., Any], arguments: Any, gpu: str, **options: Any) -> Compiled:
@@ -76,22 +98,30 @@ def compiled(function: Callable[..., Any], arguments: Any, gpu: str, **options: 
     def whole(leaves: list[Any]) -> Any:
         return jax.tree.leaves(function(*structure.unflatten(leaves)))
 
-    began, options = time.process_time(), compiler.GPU_OPTIONS | options
-    with devices.planning_for("gpu"):
+    began, ours = time.process_time(), compiler.GPU_OPTIONS
+    ours = ours | graphs.OPTIONS if CAN_REPEAT_LOOP_GRAPHS else ours
+    with devices.planning_for("gpu"), own_settings():
         lowered = jax.jit(whole, out_shardings=sharding).lower(types)
-    program = lowered.compile(options)
-    seconds, memory = time.process_time() - began, program.memory_analysis()
-    sizes = memory.argument_size_in_bytes, memory.output_size_in_bytes, memory.temp_size_in_bytes
-    text = program.as_text() or _dumped_text(lowered, options)
-    return Compiled(text, sum(sizes) - memory.alias_size_in_bytes, seconds)
-
-
-def _dumped_text(lowered: Any, options: dict[str, Any]) -> str:
-    """JAX 0.7 shows such a program only in a dump."""
     with tempfile.TemporaryDirectory() as folder:
-        lowered.compile(options | {"xla_dump_to": folder})
-        (file,) = Path(folder).glob("*whole*after_optimizations.txt")
-        return file.read_text()
+        program = lowered.compile(ours | options | {"xla_dump_to": folder})
+        seconds = time.process_time() - began
+        (text,) = map(Path.read_text, Path(folder).glob("*whole*after_optimizations.txt"))
+        steps = [*map(Path.read_text, Path(folder).glob("*whole*after_thunk_passes.txt"))]
+    memory = program.memory_analysis()
+    sizes = memory.argument_size_in_bytes, memory.output_size_in_bytes, memory.temp_size_in_bytes
+    counts = _graphs_and_others(*steps) if steps else (None, None)
+    return Compiled(text, sum(sizes) - memory.alias_size_in_bytes, seconds, *counts)
+
+
+def _graphs_and_others(steps: str) -> tuple[int, int]:
+    """Count in XLA's list of thunks, where a graph's own are indented below it."""
+    count, others, depth = 0, 0, math.inf
+    for indent, kind in re.findall(r"^( *)\d+: (k\w+)", steps, re.MULTILINE):
+        if len(indent) <= depth:
+            is_graph = kind == "kCommandBuffer"
+            count, others = count + is_graph, others + (not is_graph)
+            depth = len(indent) if is_graph else math.inf
+    return count, others
 
 
 class Schedule:
@@ -113,6 +143,11 @@ class Schedule:
                 loop, turns = line, _trip_count(line)
         inner = sum(map(_waits, self._within(loop)))
         return len(self.launches(loop)), inner + _waits(outer) / turns, self._accessed_bytes(loop)
+
+    def call(self) -> tuple[int, float, None]:
+        """Count likewise in a program without a loop over generations, with all its branches."""
+        lines = [own for line in self._lines[self._entry] for own in (line, *self._within(line))]
+        return sum(_operation(own) in _LAUNCHES for own in lines), sum(map(_waits, lines)), None
 
     def _accessed_bytes(self, loop: str) -> float:
         """Run XLA's cost analysis on a module whose entry is the loop's body."""

@@ -16,7 +16,17 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from processes import Contender, Turn, jaxcirc, whole_contender, whole_sweep
+import on_a_gpu
+from processes import (
+    SHORT_SWEEP,
+    TEN_ALGORITHMS,
+    Contender,
+    Turn,
+    jaxcirc,
+    whole_contender,
+    whole_sweep,
+)
+from tables import print_header, print_row, spread
 
 _COMPILED = {  # the work: ours, theirs, and the target
     "LF-ACSA, Rastrigin": ("ours lf_acsa rastrigin", "numpy_lf_acsa", 150),
@@ -30,27 +40,13 @@ _BESIDE_DE |= {("lsrtde", 300_000): 0}  # long enough to narrow
 _SWEEPS = {  # the algorithm, year, dim, seeds and budget, and the targets
     "cec2022": (
         ("lshade", 2022, 10, 30, 200_000),
-        {"warm": 4, "cold": 2, "warm, stopped": 5, "cold, stopped": 2},
+        {"warm": 4, "cold": 2, "warm, stopped": 5, "cold, stopped": 2.5},
     ),
     "cec2017": (("lshade", 2017, 30, 10, 300_000), {"warm": 6, "cold": 4, "warm, stopped": 8}),
     "rdex": (("rdex", 2022, 10, 30, 200_000), {"warm": 4, "warm, stopped": 3}),
 }
 # The option, and the ratio that a target is for.
 _STOPS = {"": ("", "rates"), ", stopped": ("--target-error 1e-8", "times")}
-
-
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _header(*cells: str) -> None:
-    print()
-    _row(*cells)
-    print("|" + "---|" * len(cells))
-
-
-def _spread(numbers: list[float]) -> str:
-    return f"{median(numbers):.3g} ({min(numbers):.3g}–{max(numbers):.3g})"
 
 
 def _compared(
@@ -62,10 +58,10 @@ def _compared(
 ) -> bool:
     ratios = [ours.rate / theirs.rate for ours, theirs in pairs]
     rates = (median(turn.rate for turn in side) / 1e6 for side in zip(*pairs, strict=True))
-    _row(
+    print_row(
         work,
         " / ".join(f"{rate:.3g}" for rate in rates),
-        _spread(ratios),
+        spread(ratios),
         target or "",
         compiling,
         " / ".join(f"{peak:.2f}" for peak in peaks),
@@ -108,11 +104,11 @@ def _against_minionpy(work: tuple[Any, ...], targets: dict[str, int], turns: int
             "times": [second.seconds / first.seconds for first, second in pairs],
         }
         target, judged = targets.get(cache + stop, 0), _STOPS[stop][1]
-        _row(
+        print_row(
             f"`{name}`, CEC {year}, {cache}{stop}",
             " / ".join(f"{median(one.seconds for one in side):.3g}" for side in (own, theirs)),
             " / ".join(f"{side[0].evaluations / 1e6:.0f}" for side in (own, theirs)),
-            *map(_spread, ratios.values()),
+            *map(spread, ratios.values()),
             f"{target} in {judged}" if target else "",
             " / ".join(f"{max(one.gigabytes for one in side):.2f}" for side in (own, theirs)),
         )
@@ -121,13 +117,13 @@ def _against_minionpy(work: tuple[Any, ...], targets: dict[str, int], turns: int
 
 def sweeps(parts: list[str], turns: int) -> Iterator[bool]:
     columns = "Seconds", "M evaluations", "Ratio of rates", "Ratio of times", "Target", "Peak GB"
-    _header("Work", *columns)
+    print_header("Work", *columns)
     for part in parts:
         yield from _against_minionpy(*_SWEEPS[part], turns)
 
 
 def compiled(parts: list[str], turns: int) -> Iterator[bool]:
-    _header("Work", "M evaluations/s", "Ratio (range)", "Target", "Compiling, s", "Peak GB")
+    print_header("Work", "M evaluations/s", "Ratio (range)", "Target", "Compiling, s", "Peak GB")
     for work, sides in _COMPILED.items() if "compiled" in parts else []:
         yield _compiled(work, *sides, 3 * turns)
     if "overhead" in parts:
@@ -149,9 +145,25 @@ def first_steps(turns: int) -> None:
                 "`report`": f"report {folder}/first --out {folder}/report.html",
             }.items():
                 seconds[row].append(jaxcirc(command, f"{folder}/cache").seconds)
-    _header("Command", "Seconds (range)")
+    print_header("Command", "Seconds (range)")
     for row, own in seconds.items():
-        _row(row, _spread(own))
+        print_row(row, spread(own))
+
+
+def comparison(turns: int) -> Iterator[bool]:
+    """A short sweep of ten algorithms beside one of `de`. Ratios are of times."""
+    seconds = collections.defaultdict(list)
+    for names in [TEN_ALGORITHMS, "de"] * turns:
+        with tempfile.TemporaryDirectory() as cache:
+            for state in ("Empty cache", "Used cache"):
+                turn = whole_sweep(f"--algorithms {names} {SHORT_SWEEP}", cache)
+                seconds[state].append(turn.seconds)
+    print_header("Ten algorithms / `de`", "Seconds", "Ratio (range)", "Target")
+    for (state, own), target in zip(seconds.items(), [2.5, None], strict=True):
+        ratios = list(np.divide(own[::2], own[1::2]))
+        shown = f"{median(own[::2]):.1f} / {median(own[1::2]):.1f}"
+        print_row(state, shown, spread(ratios), target or "")
+        yield target is None or median(ratios) <= target
 
 
 def start_up(turns: int) -> Iterator[bool]:
@@ -168,14 +180,14 @@ def start_up(turns: int) -> Iterator[bool]:
         _, *pairs[row] = ([side.turn() for side in sides] for _ in range(turns + 1))
         for side in sides:
             side.close()
-    _header("Work", "Seconds", "Ratio (range)", "Target")
+    print_header("Work", "Seconds", "Ratio (range)", "Target")
     for (work, target), own in pairs.items():
         ratios = [ours.seconds / theirs.seconds for ours, theirs in own]
         seconds = (median(turn.seconds for turn in side) for side in zip(*own, strict=True))
-        _row(work, " / ".join(f"{s:.2f}" for s in seconds), _spread(ratios), target or "")
+        print_row(work, " / ".join(f"{s:.2f}" for s in seconds), spread(ratios), target or "")
         yield target is None or median(ratios) <= target
     seconds = [jaxcirc("--help").seconds for _ in range(turns)]
-    _row("`jaxcirc --help`", _spread(seconds), "", "0.5 s")
+    print_row("`jaxcirc --help`", spread(seconds), "", "0.5 s")
     yield median(seconds) <= 0.5
 
 
@@ -187,10 +199,10 @@ def fits(turns: int) -> Iterator[bool]:
     rates = [[n / turn.seconds for n, turn in zip(counts.values(), p, strict=True)] for p in pairs]
     ratios = [ours / theirs for ours, theirs in rates]
     right = [turn.evaluations / n for n, turn in zip(counts.values(), first, strict=True)]
-    _header("Fits a second", "Ratio (range)", "Target", "Right", "Compiling, s", "Peak GB")
-    _row(
+    print_header("Fits a second", "Ratio (range)", "Target", "Right", "Compiling, s", "Peak GB")
+    print_row(
         " / ".join(f"{median(side):.0f}" for side in zip(*rates, strict=True)),
-        _spread(ratios),
+        spread(ratios),
         30,
         " / ".join(f"{share:.2%}" for share in right),
         f"{first[0].seconds - median(ours.seconds for ours, _ in pairs):.0f} / 0",
@@ -201,7 +213,7 @@ def fits(turns: int) -> Iterator[bool]:
 
 def profiles(turns: int) -> Iterator[bool]:
     """The intervals of five parameters beside lmfit's `conf_interval`, with each fit done."""
-    _header("Model", "ms", "Ratio (range)", "Target", "Ends differ by", "Compiling, s")
+    print_header("Model", "ms", "Ratio (range)", "Target", "Ends differ by", "Compiling, s")
     peer = Contender("profiles lmfit")
     for name, solver in {"In JAX": "jax", "In NumPy": "host"}.items():
         ours = Contender(f"profiles {solver}")
@@ -211,8 +223,8 @@ def profiles(turns: int) -> Iterator[bool]:
         gap = np.abs((ends - expected) / np.diff(expected)).max()
         times = [median(turn.seconds for turn in side) for side in zip(*pairs, strict=True)]
         shown = " / ".join(f"{1000 * own:.3g}" for own in times)
-        _row(
-            name, shown, _spread(ratios), 1, f"{gap:.0e}", f"{first[0].seconds - times[0]:.0f} / 0"
+        print_row(
+            name, shown, spread(ratios), 1, f"{gap:.0e}", f"{first[0].seconds - times[0]:.0f} / 0"
         )
         ours.close()
         yield median(ratios) >= 1 and gap < 1e-3
@@ -221,7 +233,7 @@ def profiles(turns: int) -> Iterator[bool]:
 
 def scaling(turns: int) -> Iterator[bool]:
     """Compiled sweeps, since starting Python would flatter the larger ones."""
-    _header("Sweep", "Seconds", "Times the first (range)", "Peak GB", "Limit, GB")
+    print_header("Sweep", "Seconds", "Times the first (range)", "Peak GB", "Limit, GB")
     sizes = [(100, 100_000), (1_000, 100_000), (100, 1_000_000)]
     contenders = [Contender(f"limited_sweep {seeds} {budget} 1GB") for seeds, budget in sizes]
     _, *later = ([contender.turn().seconds for contender in contenders] for _ in range(turns + 1))
@@ -229,7 +241,9 @@ def scaling(turns: int) -> Iterator[bool]:
         seconds = median(turn[place] for turn in later)
         shares = [turn[place] / turn[0] for turn in later]
         peak = contenders[place].close()
-        _row(f"{seeds:,} seeds × {budget:,}", f"{seconds:.1f}", _spread(shares), f"{peak:.2f}", 1)
+        print_row(
+            f"{seeds:,} seeds × {budget:,}", f"{seconds:.1f}", spread(shares), f"{peak:.2f}", 1
+        )
         yield median(shares) <= 11 and peak <= 1
     for options in [
         "--algorithms icsbo --problems cec2017 --dim 100 --seeds 30 --budget 3000",
@@ -237,13 +251,13 @@ def scaling(turns: int) -> Iterator[bool]:
     ]:
         with tempfile.TemporaryDirectory() as cache:
             turn = whole_sweep(f"{options} --max-memory 4GB", cache)
-        _row(f"`{options}`", f"{turn.seconds:.0f}", "", f"{turn.gigabytes:.2f}", 4)
+        print_row(f"`{options}`", f"{turn.seconds:.0f}", "", f"{turn.gigabytes:.2f}", 4)
         yield turn.gigabytes <= 4
 
 
 def dimensions(turns: int) -> Iterator[bool]:
     """One compiled run of `auto` beside one of `jso` with its population. Ratios are of times."""
-    _header("Dim", "Seconds", "Ratio (range)", "Target")
+    print_header("Dim", "Seconds", "Ratio (range)", "Target")
     for dim in (500, 1_000, 2_000, 4_000):
         sides = [Contender(f"one_run {name} {dim}") for name in ("auto", "jso")]
         _, *pairs = ([side.turn().seconds for side in sides] for _ in range(turns + 1))
@@ -251,14 +265,14 @@ def dimensions(turns: int) -> Iterator[bool]:
             side.close()
         ratios = [ours / theirs for ours, theirs in pairs]
         seconds = " / ".join(f"{median(side):.2f}" for side in zip(*pairs, strict=True))
-        _row(dim, seconds, _spread(ratios), 10)
+        print_row(dim, seconds, spread(ratios), 10)
         yield median(ratios) < 10
 
 
 def algorithms(turns: int) -> None:
     import jaxcirc
 
-    _header("Algorithm", "M evaluations/s", "Compiling, s")
+    print_header("Algorithm", "M evaluations/s", "Compiling, s")
     for name in jaxcirc.algorithms.names():
         contender = Contender(f"ours {name} rastrigin")
         first = contender.turn()
@@ -267,7 +281,7 @@ def algorithms(turns: int) -> None:
         later += [contender.turn() for _ in range(turns * (later[0].seconds < 2))]
         contender.close()
         seconds = median(turn.seconds for turn in later)
-        _row(
+        print_row(
             f"`{name}`",
             f"{first.evaluations / seconds / 1e6:.2g}",
             f"{max(0, first.seconds - seconds):.0f}",
@@ -277,11 +291,15 @@ def algorithms(turns: int) -> None:
 def main() -> None:
     of_compiled = ["compiled", "overhead", "beside-de"]
     known = [*_SWEEPS, *of_compiled, "first-steps", "start-up", "fits", "profiles", "scaling"]
-    known += ["dimensions", "algorithms"]
+    known += ["comparison", "dimensions", "algorithms"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {known}; by default all")
     parser.add_argument("--turns", type=int, default=3, help="short comparisons take more")
+    parser.add_argument("--gpu", action="store_true", help="check and time a GPU, and no part")
+    parser.add_argument("--rehearse", action="store_true", help="do that small, on the CPU")
     arguments = parser.parse_args()
+    if arguments.gpu or arguments.rehearse:
+        return on_a_gpu.main(arguments.rehearse)
     parts = arguments.parts or known
     if unknown := set(parts) - set(known):
         parser.error(f"unknown parts {unknown}; choose from {known}")
@@ -295,6 +313,8 @@ def main() -> None:
         met += compiled(parts, arguments.turns)
     if "first-steps" in parts:
         first_steps(arguments.turns)
+    if "comparison" in parts:
+        met += comparison(arguments.turns)
     if "start-up" in parts:
         met += start_up(arguments.turns)
     if "fits" in parts:

@@ -69,14 +69,13 @@ def numpy_lf_acsa() -> Run:
     return run
 
 
-def evosax(name: str) -> Run:
-    """On the sphere. Its DE's rate is constant, and a tenth of the generations is ample."""
+def evosax_search(name: str, generations: int) -> tuple[Any, int]:
+    """Its search of the sphere, as a function of many keys, and the evaluations for each."""
     jax = _jax()
     from evosax import algorithms
 
     strategy = getattr(algorithms, name)(population_size=POPULATION, solution=np.zeros(DIM))
     parameters = strategy.default_params
-    generations = GENERATIONS // 10 if name == "DifferentialEvolution" else GENERATIONS
     starts_from_a_point = name == "CMA_ES"
 
     def generation(state: Any, key: Any) -> tuple[Any, None]:
@@ -94,11 +93,15 @@ def evosax(name: str) -> Run:
         state, _ = jax.lax.scan(generation, state, jax.random.split(running, generations))
         return state.best_fitness
 
-    def run() -> int:
-        best(jax.random.split(jax.random.key(0), SEEDS)).block_until_ready()
-        return SEEDS * POPULATION * (generations + (not starts_from_a_point))
+    return best, POPULATION * (generations + (not starts_from_a_point))
 
-    return run
+
+def evosax(name: str) -> Run:
+    """Its DE's rate is constant, and a tenth of the generations is ample."""
+    generations = GENERATIONS // 10 if name == "DifferentialEvolution" else GENERATIONS
+    search, evaluations = evosax_search(name, generations)
+    keys = _jax().random.split(_jax().random.key(0), SEEDS)
+    return lambda: evaluations * len(search(keys).block_until_ready())
 
 
 def ours_on_cec2017() -> Run:
@@ -292,10 +295,15 @@ def profiles(solver: str) -> Run:
     return lambda: np.column_stack([(found := fit.intervals()).lower, found.upper]).tolist()
 
 
-if __name__ == "__main__":
+def serve(functions: dict[str, Any], gigabytes: Callable[[], float] = float) -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # minionpy prints
-    run = globals()[sys.argv[1]](*sys.argv[2:])
+    run = functions[sys.argv[1]](*sys.argv[2:])
     for _ in sys.stdin:
         began = time.perf_counter()
-        print(json.dumps([run(), time.perf_counter() - began]), file=answers, flush=True)
+        found = run(), time.perf_counter() - began, gigabytes()
+        print(json.dumps(found), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    serve(globals())

@@ -10,13 +10,14 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_CONTENDERS = [sys.executable, str(Path(__file__).with_name("contenders.py"))]
+TEN_ALGORITHMS = "lf_acsa,acsa,csbo,de,pso,gwo,woa,abc,lshade,cma_es"
+SHORT_SWEEP = "--problems cec2022 --dim 10 --seeds 10 --budget 5000"
 # Several processes share a GPU here, so none may reserve most of it.
 _ENVIRONMENT = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
 
 
 class Turn(NamedTuple):
-    evaluations: int
+    evaluations: Any  # or whatever else the run returns
     seconds: float
     gigabytes: float = 0
 
@@ -36,10 +37,13 @@ def _peak_at_exit(process: subprocess.Popen[Any]) -> float:
 class Contender:
     """A process that stays, so that only its first turn compiles."""
 
-    def __init__(self, call: str, cache: str = "off") -> None:
+    def __init__(
+        self, call: str, cache: str = "off", script: str = "contenders.py", changes: Any = ()
+    ) -> None:
         environment = _ENVIRONMENT | {"JAX_COMPILATION_CACHE_DIR": "", "JAXCIRC_CACHE": cache}
+        command = [sys.executable, Path(__file__).with_name(script), *call.split()]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self._process = subprocess.Popen([*_CONTENDERS, *call.split()], env=environment, **pipes)
+        self._process = subprocess.Popen(command, env=environment | dict(changes), **pipes)
 
     def turn(self) -> Turn:
         print(file=self._process.stdin, flush=True)
