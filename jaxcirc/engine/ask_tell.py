@@ -175,7 +175,7 @@ def tell(layout: Layout, task: Task, state: State, opened: Buffers, answer: Answ
             return stages.with_first_trial(task, state, trial)
         return stages.with_trial(phase, task, state, trial, cursor.active, cursor.repetition)
 
-    # All phases share the bookkeeping, which would be a quarter of what each compiles.
+    # All phases share the bookkeeping, which XLA would otherwise compile for each.
     def close(state: State) -> State:
         _, points, noise, counted, number, nan_points, _ = request
         if answer.skipped is not None:

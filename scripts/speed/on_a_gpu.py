@@ -150,7 +150,7 @@ class Trial:
         times = cold.seconds, warm.seconds, cold.seconds - warm.seconds, running
         cells = _cells(*times, evaluations / running / 1e6, warm.gigabytes, gap)
         print_row("The README's CEC 2022 sweep", *cells, "30 s; 8 s")
-        yield gap < 1e-8
+        yield gap < 1e-6  # runs end in a cusp of F8, where a point's last bit moves it by 1e-7
 
     def rates(self) -> Iterator[bool]:
         """The suite's rows, and ours beside evosax's, which makes as many generations."""
