@@ -56,7 +56,8 @@ def solve_lower(factor: Array, right: Array) -> Array:
 
 def _after_step(step: int, matrix: Array) -> Array:
     """A kernel makes a few steps of an elimination. Each repeats the work of those before it."""
-    return lax.optimization_barrier(matrix) if (step + 1) % _STEPS_IN_A_KERNEL == 0 else matrix
+    ends_a_kernel = (step + 1) % _STEPS_IN_A_KERNEL == 0
+    return fusion_barrier(matrix, on_any_device=True) if ends_a_kernel else matrix
 
 
 @_one_at_a_time

@@ -28,9 +28,11 @@ from jaxcirc import cli
 from jaxcirc.experiments.storage import checkpoints
 from jaxcirc.protocol.algorithm import initial_pop_size
 from jaxcirc.runtime import devices, graphs
+from jaxcirc.runtime.precision import using_dtype
 
 _SHORT = 200  # generations, which are enough for the program that a long run gets
 _UNDOING = {
+    "graphs": ("runtime.graphs.are_used", lambda: False),
     "merging": ("engine.sharing.with_merged_calls", lambda function: function()),
     "invariants": ("engine.fused_loop.with_scalars_computed", lambda body, _: body),
     "strides": ("engine.planner._STRIDE", 1),
@@ -143,7 +145,7 @@ def gap_to_the_cpu(out: str) -> Callable[[], Any]:
     def run() -> Any:
         results = jc.load(out)
         problems = (jc.problems.get(own["name"], dim=10) for own in results.manifest["problems"])
-        with devices.using_cpu(), jax.enable_x64():
+        with devices.using_cpu(), using_dtype("float64"):
             exact = np.stack([f(results.x[:, place]) for place, f in enumerate(problems)], 1)
         return np.abs(results.fun / exact - 1).max(), int(results.nfev.sum()), results.seconds.sum()
 

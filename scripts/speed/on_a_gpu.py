@@ -19,13 +19,9 @@ _PEERS = {"de": "DifferentialEvolution", "pso": "PSO", "cma_es": "CMA_ES"}
 _README = (
     "--algorithms lf_acsa,acsa,de,lshade --problems cec2022 --dim 10 --seeds 30 --budget 200000"
 )
-_XLAS_GRAPHS = "CONDITIONAL,CUBLAS,CUBLASLT,CUDNN,CUSTOM_CALL,FUSION"
 # What each changes in a process's environment, and the algorithms that it is timed on.
 _OTHER_WAYS = {
-    "Loops outside graphs": (
-        {"XLA_FLAGS": f"--xla_gpu_enable_command_buffer={_XLAS_GRAPHS}"},
-        "both",
-    ),
+    "Loops outside graphs": ({"WITHOUT": "graphs"}, "both"),
     "No strides": ({"WITHOUT": "strides"}, "suite"),
     "No merging": ({"WITHOUT": "merging"}, "suite"),
     "Scalars in the loop": ({"WITHOUT": "invariants"}, "suite"),

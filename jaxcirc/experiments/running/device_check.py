@@ -46,7 +46,7 @@ class Row(NamedTuple):
 def check_device(works: dict[str, Work], dtype: str, show: Callable[[str], object]) -> bool:
     """Show a report for a bug as it grows, and return whether everything agreed."""
     machine, width = local_machine(), max(map(len, works))
-    machine._replace(idle_gpu=None).check(dtype)
+    diagnosis.check(machine.platform, dtype, idle_gpu=None)  # the report names an idle one
     is_reference = machine.is_cpu and machine.devices == 1
     versions, host = machine.environment["versions"], machine.environment["device"]
 
