@@ -1,7 +1,7 @@
 """Tables, tests, plots and reports of sweeps, the bias audit, and the papers' protocols.
 
 `data` is a sweep's Results or folder, a CSV file, a DataFrame with the same columns, or a list of
-these. Errors under 1e-8 count as 0, and a failed run ranks last.
+these. `read_runs` sets a floor for the errors, or chooses some runs. A failed run ranks last.
 """
 
 import typing as _typing
@@ -11,6 +11,7 @@ from jaxcirc.analysis.plots.critical_difference import plot_critical_difference
 from jaxcirc.analysis.plots.errors import plot_boxes, plot_convergence, plot_ecdf
 from jaxcirc.analysis.plots.illustrations import plot_beam_pattern, plot_levy_walk, plot_surface
 from jaxcirc.analysis.plots.search import plot_exploration, plot_search
+from jaxcirc.analysis.reading.runs import read_runs
 from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.analysis.reports.ioh import export_ioh
 from jaxcirc.analysis.reports.page import report
@@ -55,6 +56,7 @@ __all__ = [
     "rank_sum",
     "rank_sum_counts",
     "rank_totals",
+    "read_runs",
     "report",
     "reproduce",
     "shapiro",

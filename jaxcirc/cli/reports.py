@@ -34,11 +34,12 @@ def _choosing(command: Callable[..., None]) -> Callable[..., None]:
     }
     for option, text in helps.items():
         command = click.option(option, metavar="LIST", help=text)(command)
-    return command
+    floor = "Errors under it count as 0. [default: 1e-8 on CEC and BBOB, else only rounding]"
+    return click.option("--floor", type=float, help=floor)(command)
 
 
-def _runs(sources: tuple[str, ...], **chosen: str | None) -> Any:
-    from jaxcirc.analysis.reading.runs import runs_of
+def _runs(sources: tuple[str, ...], floor: float | None = None, **chosen: str | None) -> Any:
+    from jaxcirc.analysis.reading.runs import read_runs
     from jaxcirc.experiments.planning import specs
 
     def parsed(name: str, text: str) -> Any:
@@ -46,9 +47,8 @@ def _runs(sources: tuple[str, ...], **chosen: str | None) -> Any:
             specs.parse_numbers(text) if name == "seeds" else specs.split_items(f"--{name}", text)
         )
 
-    return runs_of(
-        sources, **{n: parsed(n, text) for n, text in chosen.items() if text is not None}
-    )
+    given = {name: parsed(name, text) for name, text in chosen.items() if text is not None}
+    return read_runs(sources, floor=floor, **given)
 
 
 @click.command("report")
@@ -58,7 +58,7 @@ def _runs(sources: tuple[str, ...], **chosen: str | None) -> Any:
 @_alpha
 @_choosing
 def report_command(
-    sources: tuple[str, ...], out: str, control: str | None, alpha: float, **chosen: str | None
+    sources: tuple[str, ...], out: str, control: str | None, alpha: float, **chosen: Any
 ) -> None:
     """Write one page on who won, and its tables as LaTeX, Markdown and CSV.
 
@@ -88,7 +88,7 @@ def table_command(
     style: str,
     control: str | None,
     alpha: float,
-    **chosen: str | None,
+    **chosen: Any,
 ) -> None:
     """Print one table or test.
 
@@ -156,7 +156,9 @@ def plot_command(
     elif problem and "problem" not in _SWEEP_PLOTS[kind]:
         raise ValueError(f"{kind} sums up all problems; drop --problem, or use --problems")
     else:
-        chosen = {name: run.pop(name, None) for name in ("algorithms", "problems", "seeds")}
+        chosen = {
+            name: run.pop(name, None) for name in ("algorithms", "problems", "seeds", "floor")
+        }
         _refuse_others(kind, run, *_SWEEP_PLOTS[kind])
         figure = plot(_runs(sources, **chosen), **{"problems": problem} if problem else {}, **run)
     save_plot(figure, path)

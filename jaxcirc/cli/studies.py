@@ -52,6 +52,7 @@ def audit_command(
 @click.option("--seeds", default=10, show_default=True, help="Runs of a setting on a problem.")
 @click.option("--budget", metavar="N", help="Evaluations per run. [default: 10000 x dim]")
 @click.option("--dtype", metavar="TYPE", help="float64 (default) or float32.")
+@click.option("--floor", type=float, help="Errors under it count as 0, as for `report`.")
 @click.option("--out", metavar="DIR", help="For the runs and the plot. [default: runs/tune-NAME]")
 def tune_command(
     algorithm: str,
@@ -59,6 +60,7 @@ def tune_command(
     held_out: str | None,
     settings: int,
     seeds: int,
+    floor: float | None,
     out: str | None,
     **flags: str | None,
 ) -> None:
@@ -83,6 +85,7 @@ def tune_command(
         [problem for problem, spec in made if any(spec is one for one in tuned_on)],
         held_out=[problem for problem, spec in made if any(spec is one for one in others)] or None,
         settings=settings,
+        floor=floor,
         seeds=seeds,
         out=(folder := as_path("--out", out or f"runs/tune-{chosen.name}", "folder")),
         **given,

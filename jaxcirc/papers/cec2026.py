@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcirc.algorithms.wrappers.outside import Outside
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE
+from jaxcirc.analysis.reading.scales import SUITE_FLOOR
 from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.common.files import as_path, atomic_write
 from jaxcirc.engine.stages import first_state, propose_first
@@ -82,7 +82,7 @@ def compete(algorithms: Sequence[Spec], out: Any, executor: Any, replace: Any) -
         for problem, entry in enumerate(results.manifest["problems"]):
             errors = results.history[index, problem][:, sampled].T - entry["f_opt"]
             table = io.StringIO()
-            np.savetxt(table, np.where(errors < NEGLIGIBLE, 0, errors), "%.17g", "\t")
+            np.savetxt(table, np.where(errors < SUITE_FLOOR, 0, errors), "%.17g", "\t")
             _write(folder / f"{name}_CEC26_SOP_F{problem + 1}.txt", table.getvalue())
         facts = {"label": label, "runs": len(plan.seeds), "rows": len(sampled), "first": first}
         facts |= {"interval": interval, "problems": ", ".join(plan.names), "timed": _TIMED_BUDGET}

@@ -11,6 +11,7 @@ from matplotlib.ticker import EngFormatter
 from jaxcirc.algorithms.registry import as_algorithm
 from jaxcirc.analysis.bias.variants import FUNCTIONS, VARIANTS, make_variants
 from jaxcirc.analysis.plots.errors import label_log_axis, log_errors, log_quantiles
+from jaxcirc.analysis.reading.scales import SUITE_FLOOR
 from jaxcirc.analysis.statistics.significance import holm
 from jaxcirc.common.checks import whole_number
 from jaxcirc.common.plot_style import Figure, add_legend, line_style, panels, plain_text
@@ -65,7 +66,7 @@ class Audit:
         nfev = self._results.history_nfev[0, -_PERCENTS:]
         for panel, curves in zip(axes, _log_history(self._results), strict=True):
             for index, curve in enumerate(curves):
-                panel.plot(nfev, *log_quantiles(10**curve, [0.5]), **line_style(index))
+                panel.plot(nfev, *log_quantiles(10**curve, [0.5], SUITE_FLOOR), **line_style(index))
             panel.xaxis.set_major_formatter(EngFormatter(sep=""))
             label_log_axis(panel.yaxis)
         gains = ", ".join(
@@ -81,7 +82,9 @@ class Audit:
 def _log_history(results: Results) -> Any:
     """log₁₀ of the errors, indexed `[function, variant, seed, percent]`."""
     errors = np.minimum(results.history[0, ..., -_PERCENTS:], 1e300)
-    return log_errors(errors).reshape(len(FUNCTIONS), len(VARIANTS), len(results.seeds), _PERCENTS)
+    return log_errors(errors, SUITE_FLOOR).reshape(
+        len(FUNCTIONS), len(VARIANTS), len(results.seeds), _PERCENTS
+    )
 
 
 def audit(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, quantile, runs_of
+from jaxcirc.analysis.reading.runs import Data, Runs, quantile, runs_of
 from jaxcirc.common.checks import one_of, real_array
 from jaxcirc.common.plot_style import (
     Figure,
@@ -20,7 +20,7 @@ from jaxcirc.common.plot_style import (
 )
 from jaxcirc.common.text import short_repr
 
-_TARGETS = np.logspace(2, -8, 51)  # as in COCO
+_TARGETS = np.logspace(10, 0, 51)  # times the error of a success, as in COCO
 
 
 def _select_problems(runs: Runs, problems: str | Iterable[str] | None) -> list[str]:
@@ -55,15 +55,23 @@ def _require_history(runs: Runs) -> dict[str, int]:
     return styles
 
 
-def log_errors(errors: Any) -> Any:
-    """log₁₀ of the errors, which count as at least 1e-8."""
-    return np.log10(np.maximum(errors, NEGLIGIBLE))
+def log_errors(errors: Any, floor: float) -> Any:
+    """log₁₀ of the errors, which count as at least `floor`."""
+    return np.log10(np.maximum(errors, floor))
 
 
-def log_quantiles(errors: Any, shares: Iterable[float]) -> list[Any]:
+def log_quantiles(errors: Any, shares: Iterable[float], floor: float) -> list[Any]:
     """The runs' quantiles as the tables have them: of the errors, and not of their logarithms."""
-    errors = np.where(errors < NEGLIGIBLE, 0, errors)
-    return [log_errors(quantile(errors, share)) for share in shares]
+    errors = np.where(errors < floor, 0, errors)
+    return [log_errors(quantile(errors, share), floor) for share in shares]
+
+
+def _place_of_zero(runs: Runs, problem: str) -> float:
+    """Where an error of 0 is drawn: at the floor, or else a decade under all other errors."""
+    samples = [runs.samples[algorithm, problem] for algorithm in runs.algorithms]
+    errors = [one for s in samples for one in (s.error, s.history) if one is not None]
+    least = min(np.min(one, where=one > 0, initial=np.inf) for one in errors)
+    return runs.scale(problem).floor or (least / 10 or least if least < np.inf else 1)
 
 
 class _ErrorLocator(MaxNLocator):
@@ -102,8 +110,8 @@ def plot_convergence(
     `line` is the runs' "median" or "mean", in a band between two quantiles, or all the "runs".
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
-    >>> figure = jc.analysis.plot_convergence(results)
-    >>> figure.axes[0].lines[0].get_xydata()[-1].tolist()  # errors below 1e-8 are drawn at 10⁻⁸
+    >>> figure = jc.analysis.plot_convergence(jc.analysis.read_runs(results, floor=1e-8))
+    >>> figure.axes[0].lines[0].get_xydata()[-1].tolist()  # lower errors are drawn at the floor
     [5000.0, -8.0]
     """
     runs, ends = runs_of(data), real_array("band", band)
@@ -116,6 +124,7 @@ def plot_convergence(
         raise ValueError("these results hold no running times; run the sweep into a new folder")
     figure, axes = panels(_titles(runs, chosen))
     for panel, problem in zip(axes, chosen, strict=True):
+        floor = _place_of_zero(runs, problem)
         for algorithm, index in styles.items():
             sample = runs.samples[algorithm, problem]
             # The first evaluations would stretch the axis for nothing.
@@ -123,14 +132,16 @@ def plot_convergence(
             effort = np.minimum(sample.nfev[kept], sample.spent.max()) * (
                 sample.pace if timed else 1
             )
-            errors = log_errors(sample.history[:, kept])
+            errors = log_errors(sample.history[:, kept], floor)
             if line == "runs":
                 for run in errors:
                     draw_line(panel, effort, run, index, linewidth=0.6, alpha=0.5)
                 continue
-            low, middle, high = log_quantiles(sample.history[:, kept], [ends[0], 0.5, ends[1]])
+            low, middle, high = log_quantiles(
+                sample.history[:, kept], [ends[0], 0.5, ends[1]], floor
+            )
             if line == "mean":
-                middle = log_errors(sample.history[:, kept].mean(axis=0))
+                middle = log_errors(sample.history[:, kept].mean(axis=0), floor)
             shade = min(0.2, 0.9 / len(styles))
             panel.fill_between(effort, low, high, color=colour(index), alpha=shade, lw=0)
             draw_line(panel, effort, middle, index)
@@ -158,12 +169,13 @@ def plot_boxes(data: Data, *, problems: str | Iterable[str] | None = None) -> Fi
     chosen, count = _select_problems(runs, problems), len(runs.algorithms)
     figure, axes = panels(_titles(runs, chosen), height=0.9 + 0.22 * count, sharey=True)
     for panel, problem in zip(axes, chosen, strict=True):
+        floor = _place_of_zero(runs, problem)
         for row, algorithm in enumerate(runs.algorithms):
             sample = runs.samples[algorithm, problem]
-            errors = log_errors(sample.error)
+            errors = log_errors(sample.error, floor)
             if len(finite := errors[np.isfinite(errors)]):
                 (lowest, highest), shares = (finite.min(), finite.max()), (0.25, 0.5, 0.75)
-                low, median, high = log_quantiles(sample.error, shares)
+                low, median, high = log_quantiles(sample.error, shares, floor)
                 low, high = np.minimum([low, high], highest)
                 panel.plot([lowest, highest], [row, row], color="0.3", linewidth=0.8, zorder=1)
                 panel.barh(row, high - low, 0.6, low, color=colour(row), alpha=0.55, zorder=2)
@@ -182,11 +194,16 @@ def plot_boxes(data: Data, *, problems: str | Iterable[str] | None = None) -> Fi
 
 
 def share_reached(runs: Runs, algorithm: str, efforts: Any, targets: Any) -> Any:
-    """The share of targets that a run has reached after each effort, in evaluations / dim."""
+    """The share of targets that a run has reached after each effort, in evaluations / dim.
+
+    Without `targets`, each problem has its default ones.
+    """
     shares = []
     for problem in runs.problems:
         sample = runs.samples[algorithm, problem]
-        so_far = np.append(0, (sample.history[..., None] <= targets).mean(axis=(0, 2)))
+        levels = _TARGETS * sample.scale.success if targets is None else targets
+        reached = sample.scale.floored(sample.history)[..., None] <= levels
+        so_far = np.append(0, reached.mean(axis=(0, 2)))
         shares.append(so_far[np.searchsorted(sample.nfev / runs.dims[problem], efforts, "right")])
     return np.mean(shares, axis=0)
 
@@ -194,7 +211,8 @@ def share_reached(runs: Runs, algorithm: str, efforts: Any, targets: Any) -> Any
 def plot_ecdf(data: Data, *, targets: Any = None) -> Figure:
     """The share of problems, runs and targets that are reached, against evaluations / dim.
 
-    `targets` are errors; by default 51 of them from 100 down to 1e-8.
+    `targets` are errors; by default 51 of them over the ten decades above the tolerance of
+    `success_table`, so on a built-in problem from 100 down to 1e-8.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> figure = jc.analysis.plot_ecdf(results, targets=[0.01, -1])  # no error reaches -1
@@ -205,12 +223,12 @@ def plot_ecdf(data: Data, *, targets: Any = None) -> Figure:
     levels = _TARGETS if targets is None else real_array("targets", targets).ravel()
     if not (len(levels) and np.isfinite(levels).all()):
         raise ValueError(f"targets must be finite errors, got {short_repr(targets)}")
-    styles = _require_history(runs)
+    given, styles = None if targets is None else levels, _require_history(runs)
     figure, (panel,) = panels([""], width=8, height=4)
     for algorithm, index in styles.items():
         counts = [runs.samples[algorithm, p].nfev / runs.dims[p] for p in runs.problems]
         efforts = np.unique(np.concatenate(counts))
-        panel.plot(efforts, share_reached(runs, algorithm, efforts, levels), **line_style(index))
+        panel.plot(efforts, share_reached(runs, algorithm, efforts, given), **line_style(index))
     highest = max(np.max(line.get_ydata()) for line in panel.lines) or 1
     panel.set(xscale="log", xlabel="Evaluations / dim", ylim=(0, 1.05 * highest))
     panel.set_ylabel(f"Share of {len(levels)} targets reached")

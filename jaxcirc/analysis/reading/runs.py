@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from jaxcirc.analysis.reading.scales import Floor, Scale, floors_of, scale_of, to_relative
 from jaxcirc.analysis.reading.sources import Source, join_sources, selected
 from jaxcirc.common.checks import one_of
 from jaxcirc.experiments.storage.results import Results
 from jaxcirc.problems.catalog import ENTRIES
 from jaxcirc.protocol.phase import GRADIENT_COST
 
-NEGLIGIBLE = 1e-8
 _SAMPLED = "seed", "fun", "error", "violation", "nfev", "seconds"
 
 
@@ -28,6 +28,7 @@ class Sample(NamedTuple):
     on a problem without constraints, and +inf for a run that failed on one with them.
     """
 
+    scale: Scale
     seeds: Any
     fun: Any
     error: Any
@@ -40,7 +41,7 @@ class Sample(NamedTuple):
 
     @property
     def score(self) -> Any:
-        return round_for_ties(self.error)
+        return self.scale.rounded(self.error)
 
     @property
     def pace(self) -> float:
@@ -56,20 +57,15 @@ class Sample(NamedTuple):
     @property
     def standings(self) -> Any:
         """A row for each run, compared from the left: whether infeasible, violation, error."""
-        return np.column_stack([self.violation > 0, round_for_ties(self.violation), self.score])
+        violation = to_relative(self.violation, self.scale.relative)
+        return np.column_stack([self.violation > 0, violation, self.score])
 
     def standing(self, by: str) -> Any:
         """One such row for all the runs. By the mean, it starts with the infeasible share."""
         reduce = STATISTICS[one_of("by", by, ["mean", "median", "best"])]
-        violation = reduce(self.violation)
+        violation = to_relative(reduce(self.violation), self.scale.relative)
         infeasible = np.mean(self.violation > 0) if by == "mean" else violation > 0
-        return round_for_ties(np.array([infeasible, violation, reduce(self.score)]))
-
-
-def round_for_ties(values: Any) -> Any:
-    """Round to 1e-8, so that runs that found the same minimum tie despite noise."""
-    small = np.abs(values) < 1e7
-    return np.where(small, np.round(np.where(small, values, 0), 8), values)
+        return np.array([infeasible, violation, self.scale.rounded(reduce(self.score))])
 
 
 def _places(standings: Any) -> Any:
@@ -90,6 +86,12 @@ class Runs:
     sweeps: list[Results]
     notes: list[str]
     minima: dict[str, float]  # the levels that errors are measured from
+
+    def __repr__(self) -> str:
+        return f"<Runs: {len(self.algorithms)} algorithms × {len(self.problems)} problems>"
+
+    def scale(self, problem: str) -> Scale:
+        return self.samples[self.algorithms[0], problem].scale
 
     @property
     def stopping_error(self) -> float:
@@ -148,11 +150,36 @@ STATISTICS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def runs_of(data: Data, **chosen: Any) -> Runs:
-    if isinstance(data, Runs):
-        return data
+def runs_of(data: Data) -> Runs:
+    return data if isinstance(data, Runs) else read_runs(data)
+
+
+def read_runs(
+    data: Source | Iterable[Source],
+    *,
+    floor: Floor = None,
+    algorithms: Any = None,
+    problems: Any = None,
+    seeds: Any = None,
+) -> Runs:
+    """Read runs once, as the `data` of any table, test, plot or report.
+
+    Errors under `floor` count as 0, and tests round errors to it. It is a number, or a dict with
+    one for some problems. By default it is 1e-8 on the CEC and BBOB suites, and elsewhere only
+    rounding makes ties. The other arguments choose some of the runs, as in `Results.select`.
+
+    >>> runs = pd.DataFrame({"algorithm": ["a", "b"], "seed": 0, "fun": [1e-35, 1e-20]})
+    >>> runs = runs.assign(problem="yao/f1")
+    >>> jc.analysis.rank_totals(runs)["rank"].tolist()
+    [1, 2]
+    >>> jc.analysis.rank_totals(jc.analysis.read_runs(runs, floor=1e-8))["rank"].tolist()
+    [1, 1]
+    """
     frame, sweeps = join_sources(data)
-    frame, sweeps = selected(frame, sweeps, **chosen) if chosen else (frame, sweeps)
+    floors = floors_of(floor, list(frame.problem.unique()))
+    chosen = {"algorithms": algorithms, "problems": problems, "seeds": seeds}
+    if any(value is not None for value in chosen.values()):
+        frame, sweeps = selected(frame, sweeps, **chosen)
     frame["fun"] = frame.fun.fillna(np.inf)
     # Another program may report the value of an infeasible point, even one below the minimum.
     frame.loc[frame.violation > 0, ["fun", "error"]] = np.inf
@@ -170,7 +197,10 @@ def runs_of(data: Data, **chosen: Any) -> Runs:
             errors = rows.fun - level
         # How far below its target a run has ended is chance, and another run might have gone on.
         stop = np.nan if label in unknown else rows.target_error.max()
-        rows = rows.assign(error=errors.mask((errors.abs() < NEGLIGIBLE) | (errors <= stop), 0))
+        histories = {a: _history(sweeps, a, name, dim, level) for a in rows.algorithm.unique()}
+        typical = _typical_error(errors, [history for _, history, _ in histories.values()])
+        scale = scale_of(name, floors[name], level, _precision(sweeps, name), typical)
+        rows = rows.assign(error=scale.floored(errors.mask(errors <= stop, 0)))
         if rows.violation.notna().any():
             constrained.append(label)
             failed = (rows.fun == np.inf) & ~(rows.violation > 0)
@@ -179,8 +209,7 @@ def runs_of(data: Data, **chosen: Any) -> Runs:
         for algorithm, group in rows.groupby("algorithm", sort=False):
             group = group.sort_values("seed")
             columns = [group[column].to_numpy() for column in _SAMPLED]
-            history = _history(sweeps, str(algorithm), name, dim, level)
-            samples[str(algorithm), label] = Sample._make([*columns, *history])
+            samples[str(algorithm), label] = Sample._make([scale, *columns, *histories[algorithm]])
         # A run that stopped at its target error shows nothing of its budget.
         spent, stopped = rows.groupby("algorithm").nfev.max(), errors <= rows.target_error
         if (least := spent[rows.algorithm[~stopped].unique()].min()) < spent.max():
@@ -191,6 +220,18 @@ def runs_of(data: Data, **chosen: Any) -> Runs:
         raise ValueError(_nothing_in_common(frame, algorithms))
     runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, notes, minima)
     return dataclasses.replace(runs, notes=[*_notes(runs, frame), *notes[:3]])
+
+
+def _precision(sweeps: list[Results], name: str) -> str:
+    dtypes = {sweep.manifest["dtype"] for sweep in sweeps if name in sweep.problems}
+    return "float32" if "float32" in dtypes else "float64"
+
+
+def _typical_error(errors: Any, histories: list[Any]) -> float:
+    """The median of the runs' first finite errors, or the worst final error if that is more."""
+    known = (history for history in histories if history is not None)
+    firsts = [run[np.isfinite(run)][0] for runs in known for run in runs if run[-1] < np.inf]
+    return float(np.max(errors[np.isfinite(errors)].to_numpy(), initial=np.median(firsts or [0])))
 
 
 def _minimum(name: str, dim: int, sweeps: list[Results]) -> float | None:
@@ -288,7 +329,9 @@ def _notes(runs: Runs, frame: pd.DataFrame) -> list[str]:
         f"The comparisons leave out {join_names(left_out)}, for want of runs by "
         f"{join_names(lacking)}.": lacking,
         f"Runs stopped at an error of {frame.target_error.max():g}, so smaller errors count as 0, "
-        "and curves say nothing below it.": frame.target_error.max() > NEGLIGIBLE,
+        "and curves say nothing below it.": any(
+            runs.stopping_error > runs.scale(problem).floor for problem in runs.problems
+        ),
         f"{unfinished} runs are missing, as their sweep did not finish.": unfinished,
         f"The number of runs varies from {min(sizes)} to {max(sizes)}.": min(sizes) < max(sizes),
         f"With only {min(sizes)} runs, tests on a single problem can show little.": min(sizes) < 5,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxcirc.analysis.plots import critical_difference, errors
-from jaxcirc.analysis.reading.runs import Runs
+from jaxcirc.analysis.reading.runs import Runs, join_names
 from jaxcirc.analysis.reports import formats
 from jaxcirc.analysis.statistics import competition, journal, omnibus, pairwise, tables
 from jaxcirc.common.plot_style import Figure
@@ -38,6 +38,16 @@ class Settings(NamedTuple):
     runs: Runs
     control: str | None = None
     alpha: float = 0.05
+
+
+def describe_each(numbers: dict[str, float]) -> str:
+    """A number for each problem, in few words."""
+    groups: dict[str, list[str]] = {}
+    for problem, number in numbers.items():
+        groups.setdefault(f"{number:.2g}", []).append(problem)
+    if len(groups) == 1:
+        return next(iter(groups))
+    return join_names(f"{number} ({join_names(names, 2)})" for number, names in groups.items())
 
 
 def _ranks(settings: Settings) -> Table:
@@ -73,7 +83,7 @@ def _comparison(settings: Settings) -> Table:
 
 def _summary(settings: Settings) -> Table:
     runs = settings.runs
-    caption = "Of the final errors, with those under 1e-8 as 0. The lowest of a row is bold."
+    caption = "Of the final errors. The lowest of a row is bold."
     if runs.unknown_minimum:
         caption += " Problems without a known minimum show their values."
     digits = 7 if runs.unknown_minimum else 4
@@ -123,7 +133,11 @@ def _totals(settings: Settings) -> Table:
 
 
 def _success(settings: Settings) -> Table:
-    caption = "The share of runs within 1e-8 of the minimum, or of the best run if it is unknown."
+    tolerances = {p: settings.runs.scale(p).success for p in settings.runs.problems}
+    caption = (
+        f"The share of runs within {describe_each(tolerances)} of the minimum, or of the best run "
+        "if it is unknown."
+    )
     table = tables.success_table(settings.runs)
     return Table("success", "Success rates", caption, table, 3, folded=True)
 
@@ -220,12 +234,14 @@ def rank_picture(settings: Settings) -> list[Picture]:
 
 
 def error_pictures(runs: Runs) -> list[Picture]:
-    caption = "Medians, quartiles and extremes. Errors under 1e-8 are drawn at 1e-8."
+    caption = "Medians, quartiles and extremes. An error of 0 is drawn lowest."
     boxes = Picture("Final errors", caption, errors.plot_boxes(runs))
     if not (drawn := errors.algorithms_with_history(runs)):
         return [boxes]
     absent = " Results from a CSV file have no history." * (len(drawn) < len(runs.algorithms))
-    caption = f"Over all problems and runs, for errors from 100 down to 1e-8.{absent}"
+    caption = (
+        f"Over all problems and runs, for errors over the ten decades above a success.{absent}"
+    )
     targets = Picture("Targets reached", caption, errors.plot_ecdf(runs))
     lines = Picture("Convergence", f"The best error so far.{absent}", errors.plot_convergence(runs))
     return [targets, lines, boxes]

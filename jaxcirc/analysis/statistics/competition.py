@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE, Data, Runs, runs_of
+from jaxcirc.analysis.reading.runs import Data, Runs, runs_of
 
 
 def u_score(data: Data) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def _histories(runs: Runs, problem: str) -> Any:
                 f"{len(sample.history)}, but more runs earn more points; select the same seeds"
             )
     errors = np.array([value.history for value in samples.values()])
-    return np.where((errors < NEGLIGIBLE) | (errors <= runs.stopping_error), 0, errors)
+    return np.where(errors <= runs.stopping_error, 0, runs.scale(problem).floored(errors))
 
 
 def _points(histories: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.runs import NEGLIGIBLE, STATISTICS, Data, Runs, is_below, runs_of
+from jaxcirc.analysis.reading.runs import STATISTICS, Data, Runs, is_below, runs_of
 from jaxcirc.analysis.statistics import pairwise
 from jaxcirc.analysis.statistics.significance import check_alpha, holm
 from jaxcirc.common.checks import one_of, whole_number
@@ -61,9 +61,9 @@ def comparison_table(
     for name, by_problem in _published(runs, published).items():
         rivals.append(name)
         figures |= {(name, problem): row for problem, row in by_problem.items()}
-        signs = _welch(
-            [figures[control, p] for p in by_problem], list(by_problem.values()), alpha, corrected
-        )
+        ours = [figures[control, p] for p in by_problem]
+        floors = [runs.scale(p).floor for p in by_problem]
+        signs = _welch(ours, list(by_problem.values()), floors, alpha, corrected)
         marks |= {(name, problem): sign for problem, sign in zip(by_problem, signs, strict=True)}
     rows = []
     for problem in runs.problems:
@@ -130,14 +130,12 @@ def _published(runs: Runs, given: Any) -> dict[str, dict[str, tuple[float, float
     return found
 
 
-def _welch(ours: list[Any], theirs: list[Any], alpha: float, corrected: bool) -> list[str]:
+def _welch(ours: Any, theirs: Any, floors: Any, alpha: float, corrected: bool) -> list[str]:
     first, second = np.transpose(ours), np.transpose(theirs)
     with np.errstate(all="ignore"):
         p = scipy.stats.ttest_ind_from_stats(*first, *second, equal_var=False).pvalue
     is_testable = np.isfinite(first[0]) & (first[2] > 1)
-    p = np.where(
-        is_testable & (np.abs(first[0] - second[0]) >= NEGLIGIBLE), np.nan_to_num(p, nan=0), 1
-    )
+    p = np.where(is_testable & (np.abs(first[0] - second[0]) > floors), np.nan_to_num(p, nan=0), 1)
     differs = (holm(p) if corrected else p) < alpha
     signs = np.where(differs, np.where(first[0] < second[0], "+", "-"), "=")
     return np.where(is_testable, signs, pairwise.UNTESTABLE).tolist()

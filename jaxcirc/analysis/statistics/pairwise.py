@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.runs import Data, Runs, round_for_ties, runs_of
+from jaxcirc.analysis.reading.runs import Data, Runs, runs_of
+from jaxcirc.analysis.reading.scales import to_relative
 from jaxcirc.analysis.statistics.significance import (
     TOO_FEW,
     a12,
@@ -131,7 +132,8 @@ def _differences(runs: Runs, control: str, rival: str, over: str) -> Any:
             pairs.append([first.standings[here], second.standings[there]])
         ours, theirs = np.concatenate(pairs, axis=1)
     differ = ours != theirs
-    gaps = round_for_ties(np.where(differ, theirs, 0) - np.where(differ, ours, 0))
+    # Equal gaps are to tie, although a subtraction loses digits.
+    gaps = to_relative(np.where(differ, theirs, 0) - np.where(differ, ours, 0), 2.0**-24)
     share, violation, error = gaps.T
     return np.select([share != 0, violation != 0], [np.copysign(np.inf, share), violation], error)
 

@@ -1,6 +1,5 @@
 """Descriptive tables."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,15 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.runs import (
-    NEGLIGIBLE,
-    STATISTICS,
-    Data,
-    Runs,
-    Sample,
-    round_for_ties,
-    runs_of,
-)
+from jaxcirc.analysis.reading.runs import STATISTICS, Data, Runs, Sample, runs_of
 from jaxcirc.common.checks import one_of, positive, real_array
 
 
@@ -74,8 +65,11 @@ def feasibility_table(data: Data) -> pd.DataFrame:
     return _by_statistic(runs, rows)
 
 
-def success_table(data: Data, *, tolerance: float = NEGLIGIBLE) -> pd.DataFrame:
+def success_table(data: Data, *, tolerance: float | None = None) -> pd.DataFrame:
     """The share of runs within `tolerance` of the minimum, or of the best run if it is unknown.
+
+    By default that is the floor, or else 1e-8 on a built-in problem. On your own problem, whose
+    unit is not known, it is 1e-12 of a typical error at the start.
 
     >>> runs = pd.DataFrame({"algorithm": "a", "problem": "classic/leon", "seed": range(4)})
     >>> jc.analysis.success_table(runs.assign(fun=[0, 0.01, 0.05, 3]), tolerance=0.1)
@@ -83,8 +77,12 @@ def success_table(data: Data, *, tolerance: float = NEGLIGIBLE) -> pd.DataFrame:
     problem
     classic/leon  0.75
     """
-    runs, tolerance = runs_of(data), positive("tolerance", tolerance, or_zero=True)
-    return _by_problem(runs, lambda sample: np.mean(sample.error <= tolerance))
+    given = None if tolerance is None else positive("tolerance", tolerance, or_zero=True)
+
+    def share(sample: Sample) -> float:
+        return np.mean(sample.error <= (sample.scale.success if given is None else given))
+
+    return _by_problem(runs_of(data), share)
 
 
 def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
@@ -92,7 +90,8 @@ def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
 
     A run that never gets there counts with all its evaluations, and no success gives +inf. A
     hitting time is rounded up to the history's next checkpoint, unless the run stopped there. The
-    default targets are every second power of ten from 1 to 1e-8 that the runs went on for.
+    default targets fall by hundreds to the tolerance of `success_table`, so on a built-in problem
+    from 1 to 1e-8, as far as the runs went on.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> jc.analysis.ert_table(results, targets=1e9).de.tolist()  # met by the first point
@@ -100,24 +99,23 @@ def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
     """
     runs, rows = runs_of(data), {}
     stop = runs.stopping_error
-    usual = [target for target in (1, 1e-2, 1e-4, 1e-6, 1e-8) if target > stop] + [stop] * (
-        stop >= 1e-8
-    )
-    levels = real_array("targets", usual if targets is None else targets).ravel()
-    if not (levels >= stop).all():
+    given = None if targets is None else real_array("targets", targets).ravel()
+    if given is not None and not (given >= stop).all():
         stopped = f", as the runs stopped at an error of {stop:g}" * bool(stop)
         raise ValueError(f"targets must be errors of at least {stop:g}{stopped}")
 
     def ert(sample: Sample, level: float) -> float:
         if sample.history is None:
             raise ValueError("ert_table needs the histories of a sweep, which a CSV file lacks")
-        reached = sample.history <= level
+        reached = sample.scale.floored(sample.history) <= level
         until = np.where(reached.any(axis=1), sample.nfev[reached.argmax(axis=1)], np.inf)
         spent, hits = np.minimum(until, sample.history_spent).sum(), reached.any(axis=1).sum()
         return spent / hits if hits else np.inf
 
-    for problem, level in itertools.product(runs.problems, levels):
-        rows[problem, level] = [ert(runs.samples[a, problem], level) for a in runs.algorithms]
+    for problem in runs.problems:
+        usual = [float(f"{runs.scale(problem).success * 100**k:.15g}") for k in range(4, -1, -1)]
+        for level in np.maximum(usual, stop) if given is None else given:
+            rows[problem, level] = [ert(runs.samples[a, problem], level) for a in runs.algorithms]
     return _by_statistic(runs, rows).rename_axis(index=["problem", "target"])
 
 
@@ -156,7 +154,7 @@ def normalized_table(data: Data) -> pd.DataFrame:
     for problem in runs.problems:
         for name in ("best", "mean", "std"):
             values = [STATISTICS[name](runs.samples[a, problem].score) for a in runs.algorithms]
-            rows[problem, name] = _min_max(round_for_ties(np.array(values)))
+            rows[problem, name] = _min_max(runs.scale(problem).rounded(np.array(values)))
     return _by_statistic(runs, rows)
 
 

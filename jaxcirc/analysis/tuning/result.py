@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from jaxcirc.analysis.reading.runs import join_names, runs_of
+from jaxcirc.analysis.reading.runs import join_names, read_runs
 from jaxcirc.analysis.statistics import pairwise
 from jaxcirc.analysis.tuning.ranges import Choices, Range
 from jaxcirc.common.plot_style import Figure, colour, panels, plain_text
@@ -33,6 +33,7 @@ class Tuning:
     held_out: Results
     _ranges: dict[str, Range] = dataclasses.field(repr=False)
     _searched: Results = dataclasses.field(repr=False)
+    _floor: float | None = dataclasses.field(repr=False)
 
     def __str__(self) -> str:
         searched, table = self._searched, self.table
@@ -49,7 +50,7 @@ class Tuning:
         return "\n".join([*lines, *self._verdict()])
 
     def _verdict(self) -> list[str]:
-        runs = runs_of(self.held_out)
+        runs = read_runs(self.held_out, floor=self._floor)
         counts = pairwise.rank_sum_counts(runs, control=TUNED).iloc[0]
         where = f"the held-out {join_names(dict.fromkeys(self.held_out.problems))}"
         if self.held_out.manifest["problems"] == self._searched.manifest["problems"]:

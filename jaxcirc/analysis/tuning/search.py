@@ -12,10 +12,10 @@ import pandas as pd
 import scipy.stats
 
 from jaxcirc.algorithms.registry import as_algorithm, with_parameters
-from jaxcirc.analysis.reading.runs import runs_of
+from jaxcirc.analysis.reading.runs import read_runs
 from jaxcirc.analysis.tuning.ranges import Choices, Range, checked_ranges
 from jaxcirc.analysis.tuning.result import GIVEN, TUNED, Tuning
-from jaxcirc.common.checks import whole_number
+from jaxcirc.common.checks import positive, whole_number
 from jaxcirc.common.files import as_path
 from jaxcirc.experiments.planning.plan import Plan, make_plan
 from jaxcirc.experiments.running.sweep import run_plan
@@ -40,6 +40,7 @@ def tune(
     settings: int = 64,
     seeds: int = 10,
     budget: int | None = None,
+    floor: float | None = None,
     out: str | os.PathLike[str] | None = None,
     dtype: Any = "float64",
     progress: bool = True,
@@ -55,6 +56,7 @@ def tune(
         settings: The most that are tried, besides the given one.
         seeds: The runs of a setting on a problem. The report has three times as many, all new.
         budget: Evaluations per run. Default 10,000 × each problem's dimension.
+        floor: Errors under it count as 0, as in `analysis.read_runs`.
         out: A folder for both sweeps, from which an interrupted call resumes.
         dtype: "float64" or "float32".
         progress: Show progress bars.
@@ -67,6 +69,7 @@ def tune(
     given, seeds = as_algorithm(algorithm), whole_number("seeds", seeds, at_least=1)
     trials = _Trials(given, checked_ranges(given, parameters))
     settings = whole_number("settings", settings, at_least=2)
+    floor = None if floor is None else positive("floor", floor, or_zero=True)
     folder = None if out is None else as_path("out", out, "folder")
 
     def plan_on(problems: Any) -> Plan:
@@ -81,12 +84,12 @@ def tune(
     first = trials.add(_first_round(trials.ranges, settings, random), 1)
     sweeps = [run({GIVEN: given} | first, tuned_on, seeds, "search")]
     for round_, spread in enumerate(_SPREADS, start=2):
-        leaders = _shares_beaten(sweeps).drop(GIVEN).nsmallest(_PARENTS).index
+        leaders = _shares_beaten(sweeps, floor).drop(GIVEN).nsmallest(_PARENTS).index
         parents = [trials.shares[leader] for leader in leaders]
         if new := trials.add(_around(parents, settings // 4, spread, random), round_):
             sweeps.append(run(new, tuned_on, seeds, "search"))
     trials.report_refusals()
-    beaten, fresh = _shares_beaten(sweeps), range(seeds, (1 + _HELD_OUT_RUNS) * seeds)
+    beaten, fresh = _shares_beaten(sweeps, floor), range(seeds, (1 + _HELD_OUT_RUNS) * seeds)
     best = str(beaten.idxmin())
     pair = {TUNED: trials.algorithms[best]} if best != GIVEN else {}
     held_out_runs = run(pair | {GIVEN: given}, judged_on, fresh, "held-out")
@@ -100,6 +103,7 @@ def tune(
         held_out=held_out_runs,
         _ranges=trials.ranges,
         _searched=sweeps[0],
+        _floor=floor,
     )
 
 
@@ -169,8 +173,8 @@ def _around(parents: Any, count: int, spread: float, random: np.random.Generator
     return 1 - np.abs(1 - np.abs(moved))  # reflected at both ends
 
 
-def _shares_beaten(sweeps: list[Results]) -> "pd.Series[float]":
+def _shares_beaten(sweeps: list[Results], floor: float | None) -> "pd.Series[float]":
     """How often a setting's run is beaten by another run on its problem. A tie counts half."""
-    runs = runs_of(sweeps)
+    runs = read_runs(sweeps, floor=floor)
     ranks = np.array([runs.run_ranks(problem, runs.algorithms) for problem in runs.problems])
     return pd.Series((ranks.mean(axis=(0, 2)) - 1) / (ranks[0].size - 1), runs.algorithms)

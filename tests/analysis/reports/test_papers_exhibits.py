@@ -111,6 +111,7 @@ def test_a_rounding_error_is_not_shown_as_negative(folder):
 @pytest.mark.quick
 def test_success_rates_count_runs_within_the_tolerance():
     data = runs_frame(a=[[0, 1e-9, 1e-3, np.nan]], b=[[0.5] * 4])
+    data = data.assign(problem="classic/leon")
     assert jc.analysis.success_table(data).to_numpy().tolist() == [[0.5, 0]]
     assert jc.analysis.success_table(data, tolerance=0.5).to_numpy().tolist() == [[0.75, 1]]
 

@@ -141,15 +141,6 @@ def test_descriptive_tables_by_hand():
     assert sorted_run_ranks(runs_of(data)).tolist() == approx([4.5 / 3, 4.5 / 3, 3])
 
 
-def test_errors_and_differences_under_1e_8_are_ties():
-    rising = np.arange(1, 21)
-    data = runs_frame(a=[rising * 1e-30, 3 + rising * 1e-14], b=[rising * 4e-10, [3 + 1e-12] * 20])
-    assert analysis.rank_sum(data).outcome.tolist() == ["identical"] * 2
-    assert analysis.summary_table(data).loc["p0"].to_numpy().max() == 0
-    data.loc[data.algorithm == "b", ["fun", "error"]] += 2e-8
-    assert analysis.rank_sum(data).sign.tolist() == ["+"] * 2
-
-
 def test_a_failed_run_ranks_last_and_is_counted():
     data = runs_frame(a=[[np.nan, np.inf, np.nan, 1]], b=[[5, 6, 7, 1e300]])
     assert analysis.summary_table(data).a.tolist() == [1, np.inf, np.inf, np.inf, 3]

@@ -44,7 +44,8 @@ def test_it_equals_a_loop_over_the_pairs(seed):
         finals = [errors[run][-1] for run in (one, other)]
         times = [np.flatnonzero(errors[run] <= max(finals))[0] for run in (one, other)]
         expected[one[0]] += [(1 + np.sign(theirs - ours)) / 2 for ours, theirs in (finals, times)]
-    table = jc.analysis.u_score(swept(**dict(zip("abc", histories, strict=True))))
+    results = swept(**dict(zip("abc", histories, strict=True)))
+    table = jc.analysis.u_score(jc.analysis.read_runs(results, floor=1e-8))
     np.testing.assert_array_equal(table.sort_index()[["accuracy", "speed"]], expected)
 
 
