@@ -16,7 +16,8 @@ from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.analysis.reports.ioh import export_ioh
 from jaxcirc.analysis.reports.page import report
 from jaxcirc.analysis.statistics.competition import u_score
-from jaxcirc.analysis.statistics.journal import comparison_table, design_table
+from jaxcirc.analysis.statistics.designs import design_table
+from jaxcirc.analysis.statistics.journal import comparison_table
 from jaxcirc.analysis.statistics.omnibus import dunn, friedman, kruskal, shapiro
 from jaxcirc.analysis.statistics.pairwise import rank_sum, rank_sum_counts, sign_test, signed_rank
 from jaxcirc.analysis.statistics.significance import a12, holm

@@ -8,8 +8,8 @@ import click
 
 _SOURCES = "DIR [more.csv ...]"
 _TABLES = (
-    "comparison design summary feasibility normalized totals success time ranks post-hoc counts "
-    "ert u-score rank-sum signed-rank sign kruskal dunn shapiro"
+    "journal p-values comparison design summary feasibility normalized totals success time "
+    "ranks post-hoc counts ert u-score rank-sum signed-rank sign kruskal dunn shapiro"
 )
 _SWEEP_PLOTS = {  # and their options
     "convergence": {"problem", "line", "against"},
@@ -20,10 +20,30 @@ _SWEEP_PLOTS = {  # and their options
 }
 _RUN_PLOTS = ["search", "exploration"]
 
-_control = click.option(
-    "--control", metavar="LABEL", help="Pairwise tests compare it with the others. [default: best]"
-)
-_alpha = click.option("--alpha", default=0.05, show_default=True, help="The significance level.")
+
+def _comparing(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option(
+            "--control",
+            metavar="LABEL",
+            help="Your algorithm, which tests compare with the others. [default: the best]",
+        ),
+        click.option("--alpha", default=0.05, show_default=True, help="The significance level."),
+        click.option("--uncorrected", is_flag=True, help="Give signs without Holm's correction."),
+        click.option(
+            "--of", type=click.Choice(["error", "fun"]), help="Show errors (default) or values."
+        ),
+        click.option(
+            "--rows",
+            metavar="LIST",
+            help="Of the journal's table, from best,worst,median,mean,std,rank,p. "
+            "[default: mean,std,rank]",
+        ),
+        click.option("--published", metavar="FILE", help="A paper's means and deviations."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def _choosing(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,25 +71,33 @@ def _runs(sources: tuple[str, ...], floor: float | None = None, **chosen: str | 
     return read_runs(sources, floor=floor, **given)
 
 
+def _settings(sources: tuple[str, ...], uncorrected: bool, rows: str | None, **given: Any) -> Any:
+    from jaxcirc.analysis.reports.exhibits import Settings
+    from jaxcirc.experiments.planning import specs
+
+    given["of"] = given["of"] or "error"
+    own = {name: given.pop(name) for name in Settings._fields if name in given}
+    names = None if rows is None else specs.split_items("--rows", rows)
+    return Settings(_runs(sources, **given), corrected=not uncorrected, rows=names, **own)
+
+
 @click.command("report")
 @click.argument("sources", nargs=-1, required=True, metavar=_SOURCES)
 @click.option("--out", default="report.html", show_default=True, metavar="FILE")
-@_control
-@_alpha
+@_comparing
 @_choosing
-def report_command(
-    sources: tuple[str, ...], out: str, control: str | None, alpha: float, **chosen: Any
-) -> None:
+def report_command(out: str, **given: Any) -> None:
     """Write one page on who won, and its tables as LaTeX, Markdown and CSV.
 
     A CSV file has the columns algorithm, problem, seed and fun, and optionally dim.
     """
     from jaxcirc.analysis.reports import page
 
-    path, runs = page.page_path(out), _runs(sources, **chosen)
-    section = page.section_of(runs, control, alpha)
+    path = page.page_path(out)
+    section = page.section_of(_settings(**given))
     page.write_page(path, [section])
-    click.echo("\n".join([section.verdict.headline, *section.verdict.reasons, *runs.notes]))
+    verdict = section.verdict
+    click.echo("\n".join([verdict.headline, *verdict.reasons, *section.runs.notes]))
     click.echo(f"The report is {path}, and its tables are in {page.tables_folder(path)}")
 
 
@@ -77,30 +105,30 @@ def report_command(
 @click.argument("kind", type=click.Choice(_TABLES.split()), metavar="KIND")
 @click.argument("sources", nargs=-1, required=True, metavar=_SOURCES)
 @click.option(
-    "--format", "style", default="text", type=click.Choice(["text", "markdown", "latex", "csv"])
+    "--format",
+    "style",
+    default="text",
+    type=click.Choice(["text", "markdown", "latex", "floats", "csv"]),
+    help="latex gives tabulars, and floats gives them with a caption, ready to paste.",
 )
-@_control
-@_alpha
+@_comparing
 @_choosing
-def table_command(
-    kind: str,
-    sources: tuple[str, ...],
-    style: str,
-    control: str | None,
-    alpha: float,
-    **chosen: Any,
-) -> None:
+def table_command(kind: str, style: str, **given: Any) -> None:
     """Print one table or test.
 
-    KIND is comparison, design, summary, feasibility, normalized, totals, success, ert, u-score,
-    time, ranks (Friedman), post-hoc, counts, rank-sum, signed-rank, sign, kruskal, dunn or shapiro.
+    KIND is journal, p-values, comparison, design, summary, feasibility, normalized, totals,
+    success, ert, u-score, time, ranks (Friedman), post-hoc, counts, rank-sum, signed-rank, sign,
+    kruskal, dunn or shapiro.
     """
     from jaxcirc.analysis.reports import exhibits
 
-    runs, tables = _runs(sources, **chosen), exhibits.TABLES | exhibits.ON_REQUEST
-    table = tables[kind](exhibits.Settings(runs, control, alpha))
-    click.echo(table.render(style), nl=False)
-    click.echo("\n".join([table.caption, *runs.notes]), err=True)
+    for option, kinds in exhibits.SUITS.items():
+        if given[option] and kind not in kinds:
+            raise ValueError(f"--{option} is for the tables {', '.join(kinds)}, not for {kind}")
+    settings = _settings(**given)
+    table = (exhibits.TABLES | exhibits.ON_REQUEST)[kind](settings)
+    click.echo(table.floats(kind) if style == "floats" else table.render(style), nl=False)
+    click.echo("\n".join([table.caption, *settings.runs.notes]), err=True)
 
 
 @click.command("plot")

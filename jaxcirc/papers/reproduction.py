@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from jaxcirc.analysis.reading.runs import runs_of
+from jaxcirc.analysis.reports.exhibits import Settings
 from jaxcirc.analysis.reports.page import section_of, write_page
 from jaxcirc.common.checks import one_of
 from jaxcirc.common.files import as_path
@@ -51,7 +52,7 @@ def reproduce(
             continue  # it has no rival left
         runs = runs_of(run_plan(plan, folder / (study.name + "-quick" * quick), progress))
         runs = dataclasses.replace(runs, notes=[*_reduction(study, plan, quick), *runs.notes])
-        section, tables = section_of(runs, control=runs.algorithms[0]), comparisons(study, runs)
+        section, tables = section_of(Settings(runs, runs.algorithms[0])), comparisons(study, runs)
         drawn = () if study.from_mealpy else protocol.plotted_problems[: 1 if quick else None]
         pictures = [*pictures_of(study.pictures, runs), *search_pictures(plan, drawn)]
         exhibits = [*tables, *section.exhibits, *pictures]

@@ -1,14 +1,15 @@
 """The tables and plots of a sweep by name, as the report and the command line offer them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jaxcirc.analysis.plots import critical_difference, errors
 from jaxcirc.analysis.reading.runs import Runs, join_names
-from jaxcirc.analysis.reports import formats
-from jaxcirc.analysis.statistics import competition, journal, omnibus, pairwise, tables
+from jaxcirc.analysis.reports import formats, latex
+from jaxcirc.analysis.reports.grid import Grid, grid_of
+from jaxcirc.analysis.statistics import competition, designs, journal, omnibus, pairwise, tables
 from jaxcirc.common.plot_style import Figure
 
 _MOST_IN_ALL_PAIRS = 8
@@ -27,6 +28,14 @@ class Table(NamedTuple):
     def render(self, style: str) -> str:
         return formats.render(self.frame, style, self.digits, self.bold_lowest)
 
+    @property
+    def grid(self) -> Grid:
+        return grid_of(self.frame, self.digits, self.bold_lowest)
+
+    def floats(self, label: str, prefix: str = "") -> str:
+        """LaTeX that can be pasted into a paper as it is."""
+        return latex.floats(self.grid, f"{prefix}{self.title}. {self.caption}", f"tab:{label}")
+
 
 class Picture(NamedTuple):
     title: str
@@ -38,14 +47,22 @@ class Settings(NamedTuple):
     runs: Runs
     control: str | None = None
     alpha: float = 0.05
+    corrected: bool = True
+    of: str = "error"
+    rows: Any = None
+    published: Any = None
+
+    @property
+    def correction(self) -> str:
+        return "with Holm's correction" if self.corrected else "without a correction"
 
 
-def describe_each(numbers: dict[str, float]) -> str:
+def describe_each(numbers: dict[str, float], always_named: bool = False) -> str:
     """A number for each problem, in few words."""
     groups: dict[str, list[str]] = {}
     for problem, number in numbers.items():
-        groups.setdefault(f"{number:.2g}", []).append(problem)
-    if len(groups) == 1:
+        groups.setdefault(f"{number:.2g}".replace("e-0", "e-"), []).append(problem)
+    if len(groups) == 1 and not always_named:
         return next(iter(groups))
     return join_names(f"{number} ({join_names(names, 2)})" for number, names in groups.items())
 
@@ -59,36 +76,68 @@ def _ranks(settings: Settings) -> Table:
 
 
 def _counts(settings: Settings) -> Table:
-    runs, control, alpha = settings
+    runs, control, alpha, corrected, *_ = settings
     caption = (
         "Problems on which the control is significantly better (+), not different (=) or worse "
-        "(-), after Holm's correction. a12 is how often its run beats the rival's."
+        f"(-), {settings.correction}. a12 is how often its run beats the rival's."
     )
-    table = pairwise.rank_sum_counts(runs, control=control, alpha=alpha)
+    table = pairwise.rank_sum_counts(runs, control=control, alpha=alpha, corrected=corrected)
     caption += _TOO_FEW * (pairwise.UNTESTABLE in table)
     return Table("counts", "Rank-sum counts", caption, table, 2)
 
 
-def _comparison(settings: Settings) -> Table:
-    runs, control, alpha = settings
-    digits = 7 if runs.unknown_minimum else 3
-    table = journal.comparison_table(runs, control=control, alpha=alpha, digits=digits)
-    caption = (
-        f"Of the final errors{', or values' * bool(runs.unknown_minimum)}; the best of a row is "
-        f"bold. By rank-sum tests with Holm's correction, {table.columns[0]} is better (+), not "
-        f"different (=) or worse (-).{_TOO_FEW * (pairwise.UNTESTABLE in table.index[-1])}"
+def _measure(settings: Settings) -> str:
+    """What the figures are, for a caption."""
+    runs = settings.runs
+    known = [problem for problem in runs.problems if problem not in runs.unknown_minimum]
+    if settings.of == "fun" or not known:
+        return "The figures are final values."
+    scales = {problem: runs.scale(problem) for problem in known}
+    floors = {p: s.floor for p, s in scales.items() if s.floor > s.relative * abs(runs.minima[p])}
+    where = describe_each(floors, always_named=len(floors) < len(known))
+    return (
+        f"The figures are final errors{', or values where marked' * (known != runs.problems)}."
+        + f" Errors under {where} count as 0." * bool(floors)
     )
-    return Table("comparison", "Mean ± deviation", caption, table)
+
+
+def _compared(settings: Settings, rows: Any) -> tuple[pd.DataFrame, str]:
+    """A comparison table, and what its marks mean."""
+    runs, options = settings.runs, settings._asdict() | {"rows": rows}
+    table = journal.comparison_table(options.pop("runs"), **options)
+    control, _ = pairwise.control_and_rivals(runs, settings.control)
+    is_untested = pairwise.UNTESTABLE in table.index.get_level_values("problem")[-1]
+    return table, (
+        f"By rank-sum tests at the {100 * settings.alpha:g}% level {settings.correction}, "
+        f"{control} is better (+), not different (=) or worse (-).{_TOO_FEW * is_untested}"
+        + " Published figures have Welch's t-test."
+        * (settings.published is not None)
+    )
+
+
+def _journal(settings: Settings) -> Table:
+    table, marks = _compared(settings, settings.rows or journal.USUAL_ROWS)
+    caption = f"{_measure(settings)} The best mean is bold, and ties share their ranks. {marks}"
+    return Table("journal", "Results", caption, table)
+
+
+def _p_values(settings: Settings) -> Table:
+    table, marks = _compared(settings, "p")
+    return Table("p-values", "P-values", marks, table, folded=True)
+
+
+def _comparison(settings: Settings) -> Table:
+    table, marks = _compared(settings, None)
+    caption = f"{_measure(settings)} The best mean is bold. {marks}"
+    return Table("comparison", "Mean ± deviation", caption, table, folded=True)
 
 
 def _summary(settings: Settings) -> Table:
-    runs = settings.runs
-    caption = "Of the final errors. The lowest of a row is bold."
-    if runs.unknown_minimum:
-        caption += " Problems without a known minimum show their values."
-    digits = 7 if runs.unknown_minimum else 4
-    table = tables.summary_table(runs)
-    return Table("summary", "Best, mean, median and deviation", caption, table, digits, True)
+    runs, of = settings.runs, settings.of
+    caption = f"{_measure(settings)} The lowest of a row, as printed, is bold."
+    digits = 7 if runs.unknown_minimum or of == "fun" else 4
+    table = tables.summary_table(runs, of=of).rename(journal.shown_names(runs, of), level="problem")
+    return Table("summary", "Best, mean, median and deviation", caption, table, digits, True, True)
 
 
 def design(settings: Settings) -> Table:
@@ -96,7 +145,7 @@ def design(settings: Settings) -> Table:
     if len(runs.problems) > 1:
         raise ValueError("a design table shows one problem; choose it with --problems")
     caption = "Each algorithm's best run: its cost, variables and constraint values."
-    return Table("design", "Best designs", caption, journal.design_table(runs, *runs.problems), 8)
+    return Table("design", "Best designs", caption, designs.design_table(runs, *runs.problems), 8)
 
 
 def ert(settings: Settings) -> Table:
@@ -153,7 +202,7 @@ def _time(settings: Settings) -> Table:
 
 
 def _dunn(settings: Settings) -> Table:
-    runs, control, alpha = settings
+    runs, control, alpha, *_ = settings
     table = omnibus.dunn(runs, alpha=alpha)
     caption = "Of each pair on each problem, with Holm's correction over a problem's pairs."
     if len(runs.algorithms) > _MOST_IN_ALL_PAIRS:
@@ -178,6 +227,8 @@ TABLES: dict[str, Callable[[Settings], Table]] = {
     "ranks": _ranks,
     "counts": _counts,
     "feasibility": _feasibility,
+    "journal": _journal,
+    "p-values": _p_values,
     "comparison": _comparison,
     "summary": _summary,
     "normalized": _normalized,
@@ -221,6 +272,12 @@ TABLES: dict[str, Callable[[Settings], Table]] = {
 }
 
 
+SUITS = {  # the tables that each option changes
+    "uncorrected": ["counts", "journal", "p-values", "comparison"],
+    "of": ["journal", "comparison", "summary"],
+    "rows": ["journal"],
+    "published": ["journal", "p-values", "comparison"],
+}
 ON_REQUEST = {"design": design, "ert": ert, "u-score": u_score}  # they do not suit every report
 
 

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import markupsafe
@@ -37,13 +38,21 @@ class Section:
         return f"{self.name}-{table.name}" if self.name else table.name
 
 
-def section_of(runs: Runs, control: str | None = None, alpha: float = 0.05) -> Section:
-    settings = Settings(runs, control, check_alpha(alpha))
-    ranks, counts, feasibility, *others = (make(settings) for make in exhibits.TABLES.values())
-    diagram, plots = exhibits.rank_picture(settings), exhibits.error_pictures(runs)
-    shown: list[Table | Picture] = [*diagram, ranks, counts, feasibility, *plots, *others]
-    shown = [one for one in shown if isinstance(one, Picture) or len(one.frame)]
-    return Section(runs, verdict_of(runs, alpha), shown)
+def section_of(settings: Settings) -> Section:
+    """Uncorrected signs, if the settings ask for them, stand after the corrected ones."""
+    runs, ours = settings.runs, settings._replace(corrected=True)
+    check_alpha(settings.alpha)
+    shown: list[Table | Picture] = [*exhibits.rank_picture(settings)]
+    for name, make in exhibits.TABLES.items():
+        shown.append(make(ours))
+        if name in exhibits.SUITS["uncorrected"] and not settings.corrected:
+            table = make(settings)
+            title = f"{table.title}, uncorrected"
+            shown.append(table._replace(name=f"{name}-uncorrected", title=title))
+        if name == "journal":
+            shown += exhibits.error_pictures(runs)
+    shown = [one for one in shown if isinstance(one, Picture) or one.frame.size]
+    return Section(runs, verdict_of(runs, settings.alpha, settings.control), shown)
 
 
 def report(
@@ -52,11 +61,17 @@ def report(
     *,
     control: str | None = None,
     alpha: float = 0.05,
+    corrected: bool = True,
+    of: str = "error",
+    rows: str | Sequence[str] | None = None,
+    published: Any = None,
 ) -> Path:
     """Write a page that says who won and how sure that is, and return its path.
 
     The tables also go into the folder `<name>-tables` beside it, as LaTeX, Markdown and CSV.
-    `control` is the algorithm that pairwise tests compare with the others; by default the best.
+    `control` is the algorithm that pairwise tests compare with the others, by default the best.
+    The page opens with where it stands. With `corrected=False`, each table of signs is followed by
+    one without Holm's correction. `of`, `rows` and `published` are as for `comparison_table`.
 
     >>> runs = pd.DataFrame({"algorithm": list("aaaabbbb"), "fun": [1, 2, 3, 4, 5, 6, 7, 8]})
     >>> page = jc.analysis.report(runs.assign(problem="f", seed=[0, 1, 2, 3] * 2))
@@ -64,7 +79,8 @@ def report(
     ('report.html', ['f', 'best', 1.0, 5.0])
     """
     path = page_path(out)
-    write_page(path, [section_of(runs_of(data), control, alpha)])
+    settings = Settings(runs_of(data), control, alpha, corrected, of, rows, published)
+    write_page(path, [section_of(settings)])
     return path
 
 
@@ -90,12 +106,10 @@ def write_page(path: Path, sections: Sequence[Section], title: str = "", intro: 
     )
     environment.filters |= {
         "png": _png,
-        "html": lambda table: markupsafe.Markup(table.render("html")),
+        "html": lambda table: map(markupsafe.Markup, formats.html_panels(table.grid)),
         "exported": _file_bytes,
         "base64": lambda data: base64.b64encode(data).decode(),
         "command": command_of,
-        "latex": formats.latex_text,
-        "longtable": _longtable,
     }
     environment.tests["table"] = lambda exhibit: isinstance(exhibit, Table)
     context = {"sections": sections, "title": title, "intro": intro, "exports": _EXPORTS}
@@ -119,10 +133,6 @@ def write_page(path: Path, sections: Sequence[Section], title: str = "", intro: 
 def _file_bytes(table: Table, style: str) -> bytes:
     text = table.render(style)
     return csv_bytes(text) if style == "csv" else text.encode()
-
-
-def _longtable(table: Table) -> str:
-    return formats.latex(formats.grid_of(table.frame, table.digits, table.bold_lowest), "longtable")
 
 
 def _png(picture: Picture) -> bytes:

@@ -59,18 +59,18 @@ def test_the_comparison_in_each_format():
     table = analysis.comparison_table(data, control="ours")
     assert table.rival.tolist() == [
         "1.04e+02 ± 2.45e+00 +",
-        "4.50e+00 ± 2.45e+00 =",
+        "4.501e+00 ± 2.45e+00 =",
         "4.50e+00 ± 2.45e+00 -",
         "1/1/1",
     ]
     rows = analysis.format_table(table, "markdown").splitlines()[2:]
     assert [[cell.startswith(" **") for cell in row.split("|")[2:4]] for row in rows] == [
         [True, False],
-        [False, False],
+        [True, False],
         [False, True],
         [False, False],
     ]
-    bold = r"$\mathbf{4.50{\times}10^{0} \pm 2.45{\times}10^{0}}\;{-}$"
+    bold = r"$\mathbf{4.50{\times}10^{0} \pm 2.45{\times}10^{0}}$\rlap{$\;{-}$}"
     assert bold in analysis.format_table(table, "latex")
     assert analysis.format_table(table, "csv").splitlines()[-1] == "'+/=/-,,1/1/1"
 
