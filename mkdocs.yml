@@ -28,7 +28,8 @@ nav:
   - index.md
   - Solving: [interface.md, own-problems.md, least-squares.md, hybrids.md, jax.md, coming-from.md]
   - Comparing:
-      [sweeps.md, analysis.md, outside.md, tuning.md, bias.md, competition.md, papers.md, clusters.md]
+      [sweeps.md, analysis.md, importing.md, outside.md, tuning.md, bias.md, competition.md,
+       papers.md, clusters.md]
   - Algorithms:
       - algorithms.md
       - algorithms/auto.md

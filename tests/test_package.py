@@ -45,8 +45,8 @@ PUBLIC = {
     "feasibility_table format_table friedman holm "
     "kruskal normalized_table plot_beam_pattern plot_boxes plot_convergence "
     "plot_critical_difference plot_ecdf plot_exploration plot_levy_walk plot_search plot_surface "
-    "rank_sum rank_sum_counts rank_totals read_runs report reproduce shapiro sign_test "
-    "signed_rank "
+    "rank_sum rank_sum_counts rank_totals read_cec read_ioh read_mealpy read_runs report "
+    "reproduce shapiro sign_test signed_rank "
     "success_table summary_table time_table u_score",
 }
 

@@ -11,6 +11,9 @@ from jaxcirc.analysis.plots.critical_difference import plot_critical_difference
 from jaxcirc.analysis.plots.errors import plot_boxes, plot_convergence, plot_ecdf
 from jaxcirc.analysis.plots.illustrations import plot_beam_pattern, plot_levy_walk, plot_surface
 from jaxcirc.analysis.plots.search import plot_exploration, plot_search
+from jaxcirc.analysis.reading.cec_entries import read_cec
+from jaxcirc.analysis.reading.ioh_logs import read_ioh
+from jaxcirc.analysis.reading.mealpy_tables import read_mealpy
 from jaxcirc.analysis.reading.runs import read_runs
 from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.analysis.reports.ioh import export_ioh
@@ -57,6 +60,9 @@ __all__ = [
     "rank_sum",
     "rank_sum_counts",
     "rank_totals",
+    "read_cec",
+    "read_ioh",
+    "read_mealpy",
     "read_runs",
     "report",
     "reproduce",

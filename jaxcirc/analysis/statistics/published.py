@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from jaxcirc.analysis.reading.runs import Runs, is_below
+from jaxcirc.analysis.reading.minima import is_below
+from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.common.checks import one_of
 from jaxcirc.common.text import short_repr
 

@@ -62,6 +62,11 @@ def changed_parts(old: Entry, new: Entry) -> list[str]:
     return [part for part in ("code", "data") if any(a[part] != b[part] for a, b in comparable)]
 
 
+def is_of_python_code(entry: Entry) -> bool:
+    """Whether this Python made the entry's fingerprint, from a function that was not traced."""
+    return bool(entry["fingerprint"]["software"] == _digests(sys.version, "", "")["software"])
+
+
 def _of_algorithm(
     algorithm: Algorithm, dim: int, budget: int, constrained: bool, traces: dict[Any, Any]
 ) -> Entry | None:

@@ -62,7 +62,7 @@ def test_tiny_errors_of_other_suites_are_shown_and_told_apart():
 
 @pytest.mark.parametrize(
     ("name", "floor"),
-    [("CEC2014/f1", None), ("shifted(bbob/f1,0)", None), ("f", 1e-8), ("f", {"f": 1e-8})],
+    [("CEC2014/f1", None), ("shifted(cec2014/f1,0)", None), ("f", 1e-8), ("f", {"f": 1e-8})],
 )
 def test_errors_and_differences_under_a_floor_are_ties(name, floor):
     for ours, theirs in [(RISING * 1e-30, RISING * 4e-10), (3 + RISING * 1e-12, [3 + 1e-10] * 20)]:

@@ -192,7 +192,7 @@ def test_the_order_of_runs_and_the_scale_of_errors_change_no_rank_test():
         (lambda: analysis.sign_test(DEMSAR, over="run"), "Did you mean 'runs'"),
         (lambda: analysis.holm([0.1, np.nan]), r"numbers in \[0, 1\]"),
         (lambda: analysis.kruskal(np.zeros(3)), "data must be Results"),
-        (lambda: analysis.kruskal(DEMSAR.drop(columns="fun")), "has no column fun"),
+        (lambda: analysis.kruskal(DEMSAR.drop(columns=["fun", "error"])), "has no column fun"),
     ],
 )
 def test_bad_input(call, message):
