@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from jaxcirc.analysis.reading.histories import histories_of
+from jaxcirc.analysis.reading.minima import errors_of, is_below, minimum_of
+from jaxcirc.analysis.reading.namesakes import check_namesakes
 from jaxcirc.analysis.reading.scales import Floor, Scale, floors_of, scale_of, to_relative
 from jaxcirc.analysis.reading.sources import Source, join_sources, selected
 from jaxcirc.common.checks import one_of
 from jaxcirc.experiments.storage.results import Results
-from jaxcirc.problems.catalog import ENTRIES
 from jaxcirc.protocol.phase import GRADIENT_COST
 
 _SAMPLED = "seed", "fun", "error", "violation", "nfev", "seconds"
@@ -24,8 +26,8 @@ class Sample(NamedTuple):
     """The runs of one algorithm on one problem. A failed or infeasible run has the value +inf.
 
     `error` is measured from the minimum, or from the best run where that is unknown. `history`
-    holds it at the evaluation counts `nfev`, for the runs of a sweep. `violation` is 0 throughout
-    on a problem without constraints, and +inf for a run that failed on one with them.
+    holds it at the evaluation counts `nfev`, for the runs that have one. `violation` is 0
+    throughout on a problem without constraints, and +inf for a run that failed on one with them.
     """
 
     scale: Scale
@@ -37,7 +39,8 @@ class Sample(NamedTuple):
     seconds: Any
     nfev: Any = None
     history: Any = None
-    history_spent: Any = None  # the evaluations of its runs, which may be in another order
+    history_spent: Any = None  # the evaluations of its runs
+    checkpoints: Any = None  # the counts at which all of them were sampled; None for any count
 
     @property
     def score(self) -> Any:
@@ -180,46 +183,40 @@ def read_runs(
     chosen = {"algorithms": algorithms, "problems": problems, "seeds": seeds}
     if any(value is not None for value in chosen.values()):
         frame, sweeps = selected(frame, sweeps, **chosen)
-    frame["fun"] = frame.fun.fillna(np.inf)
-    # Another program may report the value of an infeasible point, even one below the minimum.
-    frame.loc[frame.violation > 0, ["fun", "error"]] = np.inf
+    doubts = check_namesakes(sweeps)
     algorithms = list(dict.fromkeys(frame.algorithm))
     several_dims = frame.groupby("problem").dim.nunique() > 1
-    samples, dims, minima, unknown, constrained, notes = {}, {}, {}, [], [], []
+    samples, dims, minima, unknown, constrained, measured = {}, {}, {}, [], [], {}
     for _, rows in frame.groupby(["problem", "dim"], sort=False):
         name, dim = rows.problem.iloc[0], int(rows.dim.iloc[0])
         label = f"{name}, dim {dim}" if several_dims[name] else name
         dims[label] = dim
-        errors, level = _errors(rows, _minimum(name, dim, sweeps))
-        minima[label] = level
-        if errors is None:
+        rows, level, is_known = errors_of(rows, minimum_of(name, dim, sweeps))
+        errors, minima[label] = rows.error, level
+        if not is_known:
             unknown.append(label)
-            errors = rows.fun - level
         # How far below its target a run has ended is chance, and another run might have gone on.
         stop = np.nan if label in unknown else rows.target_error.max()
-        histories = {a: _history(sweeps, a, name, dim, level) for a in rows.algorithm.unique()}
-        typical = _typical_error(errors, [history for _, history, _ in histories.values()])
+        groups = rows.sort_values("seed").groupby("algorithm")
+        histories = {algorithm: histories_of(group, level) for algorithm, group in groups}
+        typical = _typical_error(errors, [each.history for each in histories.values()])
         scale = scale_of(name, floors[name], level, _precision(sweeps, name), typical)
         rows = rows.assign(error=scale.floored(errors.mask(errors <= stop, 0)))
         if rows.violation.notna().any():
             constrained.append(label)
             failed = (rows.fun == np.inf) & ~(rows.violation > 0)
             rows = rows.assign(violation=rows.violation.mask(failed, np.inf))
-        rows = rows.fillna({"violation": 0})
+        rows = measured[label] = rows.fillna({"violation": 0})
         for algorithm, group in rows.groupby("algorithm", sort=False):
             group = group.sort_values("seed")
             columns = [group[column].to_numpy() for column in _SAMPLED]
             samples[str(algorithm), label] = Sample._make([scale, *columns, *histories[algorithm]])
-        # A run that stopped at its target error shows nothing of its budget.
-        spent, stopped = rows.groupby("algorithm").nfev.max(), errors <= rows.target_error
-        if (least := spent[rows.algorithm[~stopped].unique()].min()) < spent.max():
-            span = f"from {least:,.0f} to {spent.max():,.0f}"
-            notes.append(f"The budgets on {label} differ, {span} evaluations.")
     shared = [p for p in dims if all((a, p) in samples for a in algorithms)]
     if not shared:
         raise ValueError(_nothing_in_common(frame, algorithms))
-    runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, notes, minima)
-    return dataclasses.replace(runs, notes=[*_notes(runs, frame), *notes[:3]])
+    runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, [], minima)
+    notes = [*_notes(runs, pd.concat(measured.values()).sort_index()), *doubts]
+    return dataclasses.replace(runs, notes=[*notes, *_problem_notes(runs, measured)])
 
 
 def _precision(sweeps: list[Results], name: str) -> str:
@@ -232,61 +229,6 @@ def _typical_error(errors: Any, histories: list[Any]) -> float:
     known = (history for history in histories if history is not None)
     firsts = [run[np.isfinite(run)][0] for runs in known for run in runs if run[-1] < np.inf]
     return float(np.max(errors[np.isfinite(errors)].to_numpy(), initial=np.median(firsts or [0])))
-
-
-def _minimum(name: str, dim: int, sweeps: list[Results]) -> float | None:
-    for sweep in sweeps:
-        for entry in sweep.manifest["problems"]:
-            if (entry["name"], entry["dim"]) == (name, dim):
-                return entry["f_opt"]
-    return ENTRIES[name].f_opt if name in ENTRIES else None
-
-
-def is_below(values: Any, minimum: float) -> Any:
-    """By more than foreign values, which may have been rounded to three digits, can be."""
-    return values < minimum - 5e-3 * abs(minimum) - 1e-5
-
-
-def _errors(rows: pd.DataFrame, minimum: float | None) -> tuple["pd.Series[float] | None", float]:
-    """The errors if the minimum is known, and the level that errors are measured from."""
-    finite = rows[np.isfinite(rows.fun)]
-    lowest = finite.fun.min() if len(finite) else 0.0
-    if minimum is None:
-        stated = len(finite) and finite.error.notna().all()
-        return rows.error.fillna(rows.fun).clip(lower=0) if stated else None, lowest
-    below = rows[is_below(rows.fun, minimum)]
-    if not below.foreign.all():
-        return None, lowest
-    if len(below):
-        run = below.iloc[0]
-        raise ValueError(
-            f"{run.place}: fun is {run.fun:g}, below the minimum of {run.problem}, {minimum:g}; if "
-            "the column holds errors, add the minimum to it"
-        )
-    # A stated error keeps the digits that a benchmark's bias rounds away.
-    errors = rows.error.where(np.isfinite(rows.fun)).fillna(rows.fun - minimum)
-    return errors.clip(lower=0), minimum
-
-
-def _history(
-    sweeps: list[Results], algorithm: str, name: str, dim: int, level: float
-) -> tuple[Any, ...]:
-    found = [
-        (
-            sweep.history_nfev[p],
-            *(table[a, p][sweep.finished[a, p]] for table in (sweep.history, sweep.nfev)),
-        )
-        for sweep in sweeps
-        for a, label in enumerate(sweep.algorithms)
-        for p, problem in enumerate(zip(sweep.problems, sweep.dims, strict=True))
-        if label == algorithm and problem == (name, dim) and sweep.finished[a, p].any()
-    ]
-    if not found:
-        return None, None, None
-    nfev = found[0][0]
-    alike = [curves for own_nfev, *curves in found if np.array_equal(own_nfev, nfev)]
-    history, spent = map(np.concatenate, zip(*alike, strict=True))
-    return nfev, history.astype(float) - level, spent
 
 
 def _nothing_in_common(frame: pd.DataFrame, algorithms: list[str]) -> str:
@@ -343,7 +285,7 @@ def _notes(runs: Runs, frame: pd.DataFrame) -> list[str]:
             infeasible.any()
         ),
         f"The budget of {join_names(foreign)} is not known, so it may not be the others'.": (
-            len(foreign) and runs.sweeps
+            len(foreign) and frame.nfev.notna().any()
         ),
         f"No minimum is known for {join_names(runs.unknown_minimum)}. Tables give the values "
         "there, and tests and plots measure errors from the best run.": runs.unknown_minimum,
@@ -361,4 +303,29 @@ def _outside_notes(frame: pd.DataFrame) -> list[str]:
     ]
     note = f"Points outside the box were clipped: {join_names(clipped, len(clipped))}."
     failures = [f"A run of {label} failed with: {cause}" for label, cause in causes.items()]
-    return [note] * bool(clipped) + failures
+    each = frame.assign(caveat=frame.caveat.fillna("").astype(str).str.split("; ")).explode(
+        "caveat"
+    )
+    stated = each[each.caveat != ""].groupby("caveat", sort=False).algorithm.unique()
+    caveats = [f"For {join_names(labels)}, {caveat}." for caveat, labels in stated.items()]
+    return [note] * bool(clipped) + failures + caveats
+
+
+def _problem_notes(runs: Runs, measured: dict[str, pd.DataFrame]) -> list[str]:
+    budgets: dict[str, list[str]] = {}
+    beaten = []
+    for problem, rows in measured.items():
+        # A run that stopped at its target error shows nothing of its budget.
+        stopped = (rows.error == 0) & (rows.foreign | rows.target_error.notna())
+        spent = rows.groupby("algorithm", sort=False).nfev.max()
+        if (lows := spent[rows.algorithm[~stopped].unique()]).min() < spent.max():
+            span = f"from {lows.min():,.0f} to {spent.max():,.0f} evaluations"
+            ends = f"{lows.idxmin()} had the least, and {spent.idxmax()} the most"
+            budgets.setdefault(f"{span}: {ends}", []).append(problem)
+        if is_below(rows.fun[rows.foreign], runs.minima[problem]).any():
+            beaten.append(problem)
+    notes = [f"The budgets on {join_names(on)} differ, {how}." for how, on in budgets.items()]
+    if others := [problem for on in list(budgets.values())[3:] for problem in on]:
+        notes[3:] = [f"The budgets on {join_names(others)} differ too."]
+    note = f"Runs below the best known value of {join_names(beaten)} count as having reached it."
+    return [note] * bool(beaten) + notes

@@ -1,54 +1,70 @@
-"""Sweeps, CSV files and data frames, joined into one table of runs."""
+"""Sweeps, other programs' files and data frames, joined into one table of runs."""
 
-import math
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxcirc.analysis.reading.csv_file import REQUIRED, read_csv
+from jaxcirc.analysis.reading import cec_entries, ioh_logs, mealpy_tables
+from jaxcirc.analysis.reading.names import RUN, algorithm_labels, problem_names
+from jaxcirc.analysis.reading.user_tables import HISTORY, read_table
 from jaxcirc.common.files import as_path
 from jaxcirc.common.text import short_repr
 from jaxcirc.experiments.storage.results import Results, places
-from jaxcirc.experiments.storage.store import load
-from jaxcirc.problems.catalog import ENTRIES
+from jaxcirc.experiments.storage.store import MANIFEST, PARTS, load
 
 Source = Results | pd.DataFrame | str | os.PathLike[str]
-_RUN = ["algorithm", "problem", "dim", "seed"]
-_OF_EACH_RUN = ["seconds", "clipped", "failure"]
-_EXTRAS = [*_OF_EACH_RUN, "target_error"]  # only a sweep has them
+_OF_EACH_RUN = ["seconds", "clipped", "failure"]  # only a sweep has them
+_NUMBERS = ["fun", "error", "nfev", "violation", "seconds", "clipped", "target_error"]
+_FORMATS = [
+    (ioh_logs.files_in, ioh_logs.read_ioh),
+    (mealpy_tables.files_in, mealpy_tables.read_mealpy),
+    (cec_entries.files_in, cec_entries.read_cec),
+]
 
 
 def join_sources(data: Source | Iterable[Source]) -> tuple[pd.DataFrame, list[Results]]:
-    """One table of all runs, and the sweeps among the sources. An unknown dim is 0."""
+    """One table of all runs, and the sweeps among the sources. An unknown dim is 0.
+
+    A run's `history` holds its best values, or its errors if it ends in its `error`, after the
+    evaluations `history_nfev`. With `every_gain`, it did not improve between them.
+    """
     frames, sweeps = [], []
     for name, source in _open_sources(data):
         if isinstance(source, Results):
             sweeps.append(source)
-            extras = {field: getattr(source, field)[source.finished] for field in _OF_EACH_RUN}
-            extras["target_error"] = source.manifest.get("target_error")
-            frames.append(source.to_frame().assign(place=name, foreign=False, **extras))
+            frames.append(_table_of_sweep(source).assign(place=name, foreign=False))
         else:
-            frames.append(source.drop(columns=_EXTRAS, errors="ignore").assign(foreign=True))
+            frames.append(source.assign(foreign=True))
     if not sum(map(len, frames)):
         raise ValueError("there is no finished run to analyse")
-    columns = [*_RUN, "fun", "error", "nfev", "violation", *_EXTRAS, "place", "foreign", "imported"]
+    columns = [*RUN, *_NUMBERS, *HISTORY, "failure", "caveat", "place", "foreign"]
     frame = pd.concat([one.reindex(columns=columns).astype(object) for one in frames])
-    numbers = dict.fromkeys(
-        ["fun", "error", "nfev", "violation", "seconds", "clipped", "target_error"], float
-    )
-    frame = frame.astype({**numbers, "foreign": bool})
+    frame = frame.astype({**dict.fromkeys(_NUMBERS, float), "foreign": bool})
     frame = frame.reset_index(drop=True)
-    frame["problem"] = _canonical_names(frame)
+    ends = [np.max(counts, initial=0) for counts in frame.history_nfev[frame.nfev.isna()]]
+    frame.loc[frame.nfev.isna(), "nfev"] = ends
+    frame["problem"] = problem_names(frame)
     frame["dim"] = _fill_dims(frame)
-    frame["algorithm"] = _canonical_labels(frame)
+    frame["algorithm"] = algorithm_labels(frame)
     _refuse_duplicates(frame)
     if (negative := frame.violation < 0).any():
         run = frame[negative].iloc[0]
         raise ValueError(f"{run.place}: violation is {run.violation:g}; write 0 for a feasible run")
     return frame, sweeps
+
+
+def _table_of_sweep(sweep: Results) -> pd.DataFrame:
+    counts = list(sweep.history_nfev)
+    return sweep.to_frame().assign(
+        **{field: getattr(sweep, field)[sweep.finished] for field in _OF_EACH_RUN},
+        target_error=sweep.manifest.get("target_error"),
+        history=list(sweep.history[sweep.finished]),
+        history_nfev=[counts[p] for p in np.nonzero(sweep.finished)[1]],
+    )
 
 
 def selected(
@@ -80,12 +96,9 @@ def _open_sources(data: Any) -> Iterator[tuple[str, Results | pd.DataFrame]]:
         if isinstance(source, Results):
             yield name, source
         elif isinstance(source, pd.DataFrame):
-            yield name, _check_frame(name, source)
+            yield name, read_table(source, name)
         elif isinstance(source, str | os.PathLike):
-            path = as_path("data", source, "folder or CSV file")
-            if not path.exists():
-                raise FileNotFoundError(f"there is no {path}; name a sweep's folder or a CSV file")
-            yield str(path), load(path) if path.is_dir() else read_csv(path).assign(imported=True)
+            yield str(source), _open_path(as_path("data", source, "folder or CSV file"))
         else:
             raise TypeError(
                 f"data must be Results, a folder, a CSV file, a DataFrame or a list of them, got "
@@ -93,46 +106,24 @@ def _open_sources(data: Any) -> Iterator[tuple[str, Results | pd.DataFrame]]:
             )
 
 
-def _check_frame(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    if missing := [column for column in REQUIRED if column not in frame]:
-        raise ValueError(f"{name} has no column {missing[0]}; it needs {', '.join(REQUIRED)}")
-    frame = frame.assign(place=[f"{name}, row {label}" for label in frame.index], imported=None)
-    for column in ("algorithm", "problem", "seed"):
-        if (empty := frame[column].isna()).any():
-            raise ValueError(f"{frame.place[empty].iloc[0]} has no {column}")
-    for column in frame.columns.intersection(["fun", "violation"]):
-        cells = frame[column]
-        if (wrong := pd.to_numeric(cells, errors="coerce").isna() & cells.notna()).any():
-            raise TypeError(f"{frame.place[wrong].iloc[0]}: {column} is no number")
-    return frame.astype({"algorithm": str, "problem": str})
-
-
-def _folded(label: str) -> str:
-    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", label).casefold())
-
-
-def _canonical_names(frame: pd.DataFrame) -> list[str]:
-    """The problems' names in our spelling: a foreign `CEC2022/F1` is `cec2022/f1`."""
-    ours = {*frame.problem[~frame.foreign], *ENTRIES}
-    first = list(frame.problem[frame.imported.notna()].unique())[::-1]
-    spelling = {_folded(name): name for name in [*first, *sorted(ours)]}
-    return [name if name in ours else spelling.get(_folded(name), name) for name in frame.problem]
-
-
-def _canonical_labels(frame: pd.DataFrame) -> "pd.Series[str]":
-    """A CSV file's labels in their first spelling, or in that of the runs that they add to.
-
-    A file's `DE` with the seeds of a sweep's `de` is another implementation, and stays apart.
-    """
-    labels, imported = frame.algorithm.copy(), frame.imported.notna()
-    keys, runs = labels.map(_folded), pd.MultiIndex.from_frame(frame[_RUN[1:]])
-    for key in keys[imported].unique():
-        rows = imported & (keys == key)
-        spellings, others = list(labels[rows].unique()), labels[~imported & (keys == key)].unique()
-        apart = [other for other in others if not runs[labels == other].isin(runs[rows]).any()]
-        exact = [other for other in others if other in spellings]
-        labels[rows] = [*exact, *apart, *spellings][0]
-    return labels
+def _open_path(path: Path) -> Results | pd.DataFrame:
+    if not path.exists():
+        raise FileNotFoundError(f"there is no {path}; name a folder of results or a CSV file")
+    if (path / MANIFEST).exists() or (path / PARTS).exists():
+        return load(path)
+    if path.suffix.lower() in (".zip", ".rar"):
+        raise ValueError(f"{path} is an archive; unpack it, and name its folder")
+    for files_in, read in _FORMATS:
+        if files_in(path):
+            runs = read(path)
+            whose = runs.algorithm + " on " + runs.problem + ", seed " + runs.seed.astype(str)
+            return runs.assign(place=f"{path}: " + whose)
+    if path.is_dir():
+        raise FileNotFoundError(
+            f"there is no {path / MANIFEST}; name the folder that a sweep wrote with out=, or one "
+            "with a CEC entry's files, IOHprofiler's logs or mealpy's tables"
+        )
+    return read_table(path, str(path))
 
 
 def _fill_dims(frame: pd.DataFrame) -> list[int]:
@@ -145,14 +136,14 @@ def _fill_dims(frame: pd.DataFrame) -> list[int]:
                 f"{place} is ambiguous: {problem} was run at dim "
                 f"{' and '.join(map(str, choices))}; add a column dim"
             )
-        dims.append(math.floor(choices[0]))
+        dims.append(int(choices[0]))
     return dims
 
 
 def _refuse_duplicates(frame: pd.DataFrame) -> None:
-    if (again := frame.duplicated(_RUN)).any():
+    if (again := frame.duplicated(RUN)).any():
         run = frame[again].iloc[0]
-        first = frame[(frame[_RUN] == run[_RUN]).all(axis=1)].iloc[0]
+        first = frame[(frame[RUN] == run[RUN]).all(axis=1)].iloc[0]
         raise ValueError(
             f"{run.place} is a duplicate: {first.place} already has seed {run.seed} of "
             f"{run.algorithm!r} on {run.problem}; delete one, or give it another seed or label"

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 import jaxcirc
+from jaxcirc.analysis.reading.ioh_logs import OUR_SUITE
+from jaxcirc.analysis.reading.namesakes import check_namesakes
 from jaxcirc.analysis.reading.sources import Source, join_sources
 from jaxcirc.common.files import as_path, atomic_write
 from jaxcirc.experiments.storage.results import Results
@@ -30,7 +32,8 @@ def export_ioh(data: Source | list[Source], out: str | os.PathLike[str]) -> Path
     """
     folder, (frame, sweeps) = as_path("out", out, "folder"), join_sources(data)
     if frame.foreign.any():
-        raise ValueError("only sweeps have histories to export; leave out CSV files and DataFrames")
+        raise ValueError("only sweeps can be exported; leave out the results from elsewhere")
+    check_namesakes(sweeps)
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise ValueError(f"{folder} is in use, and old files would mix in; name a new folder")
     runs: dict[tuple[str, str], dict[int, list[Run]]] = {}
@@ -51,7 +54,7 @@ def export_ioh(data: Source | list[Source], out: str | os.PathLike[str]) -> Path
             )
         info = {
             "version": "0.3.18",  # of the format
-            "suite": "jaxcirc",
+            "suite": OUR_SUITE,
             "function_id": number,
             "function_name": name,
             "maximization": False,
@@ -75,7 +78,9 @@ def _run(sweep: Results, a: int, p: int, s: int) -> Run:
     x = np.nan_to_num(sweep.x[a, p, s, : sweep.dims[p]]).tolist()
     best = {"evals": int(counts[values.argmin()]), "y": values[-1], "x": x}
     lines = "".join(f"{count} {value:.17g}\n" for count, value in zip(counts, values, strict=True))
-    return {"instance": sweep.seeds[s] % 2**16, "evals": spent, "best": best}, lines
+    entry = {"instance": sweep.seeds[s] % 2**16, "evals": spent, "best": best}
+    # The format has no place for these, which `read_ioh` needs. Other readers skip them.
+    return entry | {"seed": sweep.seeds[s], "minimum": minimum}, lines
 
 
 def _write(path: Path, text: str) -> None:

@@ -1,19 +1,24 @@
 """The score of the CEC 2026 competition, for accuracy and speed together."""
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcirc.analysis.reading.runs import Data, Runs, runs_of
+from jaxcirc.analysis.reading.histories import held, shared_counts
+from jaxcirc.analysis.reading.runs import Data, Runs, Sample, join_names, runs_of
+
+_FEWEST_CHECKPOINTS = 10
 
 
 def u_score(data: Data) -> pd.DataFrame:
     """CEC 2026's ranking: the points of each algorithm's runs in all pairs of runs on a problem.
 
     The lower final error gets a point for `accuracy`, and the run that first reached the higher of
-    the two gets one for `speed`. A tie gives half to each. Times are the history's checkpoints.
+    the two gets one for `speed`. A tie gives half to each. Times are the checkpoints that all the
+    histories share.
 
     >>> rivals = ["de", "random_search"]
     >>> results = jc.sweep(rivals, "classic/leon", seeds=3, budget=5_000, progress=False)
@@ -35,19 +40,45 @@ def _histories(runs: Runs, problem: str) -> Any:
     first, usual = next(iter(samples.items()))
     for algorithm, sample in samples.items():
         if sample.history is None:
-            raise ValueError(f"u_score needs the histories of a sweep, which {algorithm} lacks")
-        if not np.array_equal(sample.nfev, usual.nfev):
-            raise ValueError(
-                f"the histories of {first} and {algorithm} on {problem} have other checkpoints; "
-                "run both with the same budget and history_at"
-            )
+            raise ValueError(f"u_score needs the runs' histories, which {algorithm} lacks")
         if len(sample.history) != len(usual.history):
             raise ValueError(
                 f"{first} has {len(usual.history)} runs on {problem} and {algorithm} has "
                 f"{len(sample.history)}, but more runs earn more points; select the same seeds"
             )
-    errors = np.array([value.history for value in samples.values()])
+    counts = _shared_checkpoints(samples, problem)
+    errors = np.array([held(sample.nfev, sample.history, counts) for sample in samples.values()])
     return np.where(errors <= runs.stopping_error, 0, runs.scale(problem).floored(errors))
+
+
+def _shared_checkpoints(samples: dict[str, Sample], problem: str) -> Any:
+    """Between its checkpoints a run's error is not known, and a coarse history would seem slow."""
+    grids = {a: each.checkpoints for a, each in samples.items() if each.checkpoints is not None}
+    if not grids:
+        return np.unique(np.concatenate([sample.nfev for sample in samples.values()]))
+    shared = shared_counts(list(grids.values()))
+    coarse, *_, fine = sorted([*grids] * 2, key=lambda algorithm: len(grids[algorithm]))
+    budgets = {samples[algorithm].nfev[-1] for algorithm in grids}
+    if (
+        len(budgets) > 1
+        or budgets - set(shared)
+        or len(shared) < min(_FEWEST_CHECKPOINTS, len(grids[fine]))
+    ):
+        counts = grids[coarse].tolist()
+        wanted = (
+            f"{counts}" if len(counts) <= 20 else f"[{counts[0]}, {counts[1]}, ..., {counts[-1]}]"
+        )
+        raise ValueError(
+            f"the histories of {join_names(grids)} on {problem} have other checkpoints; run the "
+            f"sweeps with one budget and one history_at, such as {coarse}'s {wanted}"
+        )
+    if len(shared) < 0.9 * len(grids[coarse]) or len(shared) < 0.1 * len(grids[fine]):
+        warnings.warn(
+            f"u_score can time the runs only at the {len(shared)} checkpoints that all histories "
+            "share, so more of them tie in speed; choose a sweep's with history_at",
+            stacklevel=5,
+        )
+    return shared
 
 
 def _points(histories: Any) -> Any:

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import runs_frame
 
@@ -63,3 +64,29 @@ def test_what_would_make_it_unfair_is_refused():
     ]:
         with pytest.raises(ValueError, match=cause):
             jc.analysis.u_score([ours, theirs])
+
+
+def imported(history, counts, **more):
+    run = {"algorithm": "b", "problem": "classic/leon", "seed": 0, "error": history[-1]}
+    return pd.DataFrame([run | {"history": history, "history_nfev": counts} | more])
+
+
+def test_a_coarse_history_does_not_seem_slow():
+    errors = np.maximum(12 - np.arange(20), 2)  # it gets to 2 at count 11
+    table = jc.analysis.u_score([swept(a=[errors]), imported(errors[1::2], range(2, 21, 2))])
+    assert table.speed.tolist() == [0.5, 0.5]
+    with pytest.raises(ValueError, match=r"history_at, such as b's \[10, 20\]"):
+        jc.analysis.u_score([swept(a=[errors]), imported(errors[9::10], [10, 20])])
+    counts = [1, *range(3, 20, 2), 20]
+    ours = imported(errors, np.arange(1, 21) * 2, algorithm="a")
+    theirs = imported([9] * 15, sorted([*np.multiply(counts, 2), 3, 5, 7, 9]))
+    with pytest.warns(UserWarning, match="only at the 11 checkpoints"):
+        jc.analysis.u_score([ours, theirs])
+
+
+def test_a_log_of_every_gain_fits_any_checkpoints():
+    theirs = imported([9, 2, 2], [1, 3, 4], every_gain=True)
+    assert jc.analysis.u_score([swept(a=[[9, 2, 2, 2]]), theirs]).speed.to_dict() == {
+        "a": 1,
+        "b": 0,
+    }
