@@ -22,9 +22,9 @@ def files_in(path: Path) -> list[Path]:
     return [
         file
         for file in found
-        if file.stem.endswith(_ENDING) and file.suffix in (".csv", ".json", ".pkl")
+        if file.stem.endswith(_ENDING) and file.suffix.lower() in (".csv", ".json", ".pkl")
         # A table with a row for each run may have such a name too.
-        if file.suffix != ".csv" or "algorithm" not in read_text(file).casefold()
+        if file.suffix.lower() != ".csv" or "algorithm" not in read_text(file).casefold()
     ]
 
 
@@ -66,10 +66,10 @@ def read_mealpy(folder: str | os.PathLike[str], *, budget: int | None = None) ->
 
 def _columns(path: Path) -> dict[str, Any]:
     """A table's columns of numbers, by their headings. An empty cell is NaN."""
-    if path.suffix == ".pkl":
+    if path.suffix.lower() == ".pkl":
         raise ValueError(f"{path} is a pickle, which is unsafe to open; save it as csv or json")
     text = read_text(path)
-    if path.suffix == ".json":
+    if path.suffix.lower() == ".json":
         try:
             return {name: np.array([*c.values()], float) for name, c in json.loads(text).items()}
         except (AttributeError, TypeError, ValueError) as error:

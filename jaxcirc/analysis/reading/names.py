@@ -45,6 +45,10 @@ def catalog_name(name: str) -> str:
     return _CATALOG.get(_catalog_key(name), name)
 
 
+def in_first_spelling(labels: "pd.Series[str]") -> "pd.Series[str]":
+    return labels.groupby(labels.map(_folded)).transform("first")
+
+
 def problem_names(frame: pd.DataFrame) -> "pd.Series[str]":
     """The problems' names as a sweep or the catalog spells them, or else as they first appear."""
     ours, names = set(frame.problem[~frame.foreign]), _first_spellings(frame, "problem")

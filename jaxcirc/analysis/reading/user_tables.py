@@ -12,7 +12,7 @@ import pandas as pd
 from jaxcirc.analysis.reading.columns import Layout
 from jaxcirc.analysis.reading.csv_file import by_column, find_table
 from jaxcirc.analysis.reading.csv_numbers import decimal_mark, parse_number
-from jaxcirc.analysis.reading.names import catalog_name
+from jaxcirc.analysis.reading.names import catalog_name, in_first_spelling
 from jaxcirc.common.files import as_path, escape_formula
 from jaxcirc.common.text import short_repr
 
@@ -52,12 +52,15 @@ def read_table(source: Path | pd.DataFrame, name: str) -> pd.DataFrame:
 
 def read_published(source: pd.DataFrame | str | os.PathLike[str]) -> pd.DataFrame:
     """A paper's figures: algorithm, problem, mean_error or mean_fun, std, runs, and any dim."""
-    is_frame = isinstance(source, pd.DataFrame)
-    table = source if is_frame else as_path("published", source, "CSV file, or a DataFrame")
-    frame = _read(table, name := "published" if is_frame else str(table), _PUBLISHED)  # type: ignore[arg-type]
+    if isinstance(source, pd.DataFrame):
+        frame = _read(source, name := "published", _PUBLISHED)
+    else:
+        path = as_path("published", source, "CSV file, or a DataFrame")
+        frame = _read(path, name := str(path), _PUBLISHED)
     mean, *others = frame.columns.intersection(["mean_error", "mean_fun"])
     if others:
         raise ValueError(f"{name} has both mean_error and mean_fun; keep one")
+    frame["algorithm"] = in_first_spelling(frame.algorithm)
     frame = frame.assign(problem=frame.problem.map(catalog_name)).infer_objects()
     faults = {
         f"needs a finite {mean}": ~np.isfinite(frame[mean]),

@@ -120,7 +120,7 @@ def test_a_papers_figures(table):
         (head + "a,f,1,-1,5", "needs a finite std"),
         (head + "a,f,inf,1,5", "needs a finite mean_error"),
         (head + "a,f,1,1,1", "runs is '1'"),
-        (head + "a,f,1,1,5\na,f,2,1,5", "repeats an algorithm and a problem"),
+        (head + "a,f,1,1,5\nA,f,2,1,5", "repeats an algorithm and a problem"),
         (head.replace(" Error", "") + "a,f,1,1,5", "no column mean_error or mean_fun"),
     ]:
         with pytest.raises(ValueError, match=message):
