@@ -316,7 +316,10 @@ def _problem_notes(runs: Runs, measured: dict[str, pd.DataFrame]) -> list[str]:
     beaten = []
     for problem, rows in measured.items():
         # A run that stopped at its target error shows nothing of its budget.
-        stopped = (rows.error == 0) & (rows.foreign | rows.target_error.notna())
+        # An entry's history goes on to the budget all the same.
+        lasts = [np.max(counts) for counts in rows.history_nfev]
+        may_stop = rows.target_error.notna() | (rows.foreign & (rows.nfev < lasts))
+        stopped = may_stop & (rows.error == 0)
         spent = rows.groupby("algorithm", sort=False).nfev.max()
         if (lows := spent[rows.algorithm[~stopped].unique()]).min() < spent.max():
             span = f"from {lows.min():,.0f} to {spent.max():,.0f} evaluations"

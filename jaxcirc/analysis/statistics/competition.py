@@ -57,22 +57,17 @@ def _shared_checkpoints(samples: dict[str, Sample], problem: str) -> Any:
     if not grids:
         return np.unique(np.concatenate([sample.nfev for sample in samples.values()]))
     shared = shared_counts(list(grids.values()))
-    coarse, *_, fine = sorted([*grids] * 2, key=lambda algorithm: len(grids[algorithm]))
-    budgets = {samples[algorithm].nfev[-1] for algorithm in grids}
-    if (
-        len(budgets) > 1
-        or budgets - set(shared)
-        or len(shared) < min(_FEWEST_CHECKPOINTS, len(grids[fine]))
-    ):
-        counts = grids[coarse].tolist()
-        wanted = (
-            f"{counts}" if len(counts) <= 20 else f"[{counts[0]}, {counts[1]}, ..., {counts[-1]}]"
-        )
+    sizes = {algorithm: len(grid) for algorithm, grid in grids.items()}
+    coarse, budgets = min(sizes, key=sizes.__getitem__), {samples[a].nfev[-1] for a in grids}
+    is_enough = len(shared) >= min(_FEWEST_CHECKPOINTS, max(sizes.values()))
+    if not is_enough or budgets != {shared[-1]}:
+        counts = list(map(str, grids[coarse]))
+        wanted = ", ".join(counts if len(counts) <= 20 else [*counts[:2], "...", counts[-1]])
         raise ValueError(
             f"the histories of {join_names(grids)} on {problem} have other checkpoints; run the "
-            f"sweeps with one budget and one history_at, such as {coarse}'s {wanted}"
+            f"sweeps with one budget and one history_at, such as {coarse}'s [{wanted}]"
         )
-    if len(shared) < 0.9 * len(grids[coarse]) or len(shared) < 0.1 * len(grids[fine]):
+    if len(shared) < 0.9 * sizes[coarse]:
         warnings.warn(
             f"u_score can time the runs only at the {len(shared)} checkpoints that all histories "
             "share, so more of them tie in speed; choose a sweep's with history_at",
