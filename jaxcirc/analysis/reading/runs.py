@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from jaxcirc.analysis.reading.digits import roundings, shifts_to_exact
 from jaxcirc.analysis.reading.histories import histories_of
 from jaxcirc.analysis.reading.minima import errors_of, is_below, minimum_of
 from jaxcirc.analysis.reading.namesakes import check_namesakes
@@ -19,7 +20,7 @@ from jaxcirc.common.checks import one_of
 from jaxcirc.experiments.storage.results import Results
 from jaxcirc.protocol.phase import GRADIENT_COST
 
-_SAMPLED = "seed", "fun", "error", "violation", "nfev", "seconds"
+_SAMPLED = "seed", "fun", "error", "violation", "nfev", "seconds", "shift"
 
 
 class Sample(NamedTuple):
@@ -37,6 +38,7 @@ class Sample(NamedTuple):
     violation: Any
     spent: Any  # evaluations; NaN where unknown, and likewise seconds
     seconds: Any
+    shift: Any  # from a rounded error to the one that it stands for
     nfev: Any = None
     history: Any = None
     history_spent: Any = None  # the evaluations of its runs
@@ -44,7 +46,7 @@ class Sample(NamedTuple):
 
     @property
     def score(self) -> Any:
-        return self.scale.rounded(self.error)
+        return self.scale.rounded(self.error + self.shift)
 
     @property
     def pace(self) -> float:
@@ -179,6 +181,7 @@ def read_runs(
     [1, 1]
     """
     frame, sweeps = join_sources(data)
+    frame["rounding"] = roundings(frame)
     floors = floors_of(floor, list(frame.problem.unique()))
     chosen = {"algorithms": algorithms, "problems": problems, "seeds": seeds}
     if any(value is not None for value in chosen.values()):
@@ -206,7 +209,7 @@ def read_runs(
             constrained.append(label)
             failed = (rows.fun == np.inf) & ~(rows.violation > 0)
             rows = rows.assign(violation=rows.violation.mask(failed, np.inf))
-        rows = measured[label] = rows.fillna({"violation": 0})
+        rows = measured[label] = rows.fillna({"violation": 0}).assign(shift=shifts_to_exact(rows))
         for algorithm, group in rows.groupby("algorithm", sort=False):
             group = group.sort_values("seed")
             columns = [group[column].to_numpy() for column in _SAMPLED]

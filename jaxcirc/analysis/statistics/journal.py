@@ -143,16 +143,13 @@ def _published_results(
     results: _Results = {}
     for name, by_problem in published_figures(runs, published).items():
         results[name], leads, p_values = {}, [], []
-        for problem, (mean, std, count) in by_problem.items():
-            level, scale = runs.minima[problem], runs.scale(problem)
-            error = mean - level if problem in runs.unknown_minimum else scale.floored(mean)
-            shown = mean if problem in runs.unknown_minimum else error + level * (of == "fun")
-            standing = 0, 0, float(scale.rounded(error))
-            results[name][problem] = _Result({"mean": float(shown), "std": std}, standing)
-            errors = runs.samples[control, problem].error
-            ours = STATISTICS["mean"](errors), STATISTICS["std"](errors), len(errors)
-            p_values.append(welch(ours, (error, std, count), scale.floor))
-            leads.append("+" if ours[0] < error else "-")
+        for problem, theirs in by_problem.items():
+            ours = runs.samples[control, problem]
+            mean = getattr(theirs, "fun" if problem in runs.unknown_minimum else of)
+            standing = 0, 0, float(ours.scale.rounded(theirs.error))
+            results[name][problem] = _Result({"mean": mean, "std": theirs.std}, standing)
+            p_values.append(welch(ours, theirs))
+            leads.append("+" if STATISTICS["mean"](ours.error) < theirs.error else "-")
         tested = np.nan_to_num(p_values, nan=1)
         each = zip(by_problem, p_values, holm(tested) if corrected else tested, leads, strict=True)
         for problem, plain, p, lead in each:

@@ -1,64 +1,73 @@
 """A paper's means and deviations, and the test that they allow."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy.stats
 
+from jaxcirc.analysis.reading.digits import rounding_of_figure
 from jaxcirc.analysis.reading.minima import is_below
-from jaxcirc.analysis.reading.runs import Runs
+from jaxcirc.analysis.reading.runs import STATISTICS, Runs, Sample
+from jaxcirc.analysis.reading.user_tables import read_published
 from jaxcirc.common.checks import one_of
-from jaxcirc.common.text import short_repr
-
-_PUBLISHED = ["algorithm", "problem", "std", "runs"]
 
 
-def published_figures(runs: Runs, given: Any) -> dict[str, dict[str, tuple[float, float, float]]]:
-    """Each algorithm's mean, deviation and runs by problem, in the measure of our own rows."""
-    if given is None:
-        return {}
-    means = [
-        column for column in ("mean_error", "mean_fun") if column in getattr(given, "columns", ())
-    ]
-    if len(means) != 1 or not set(_PUBLISHED) <= set(given.columns):
-        raise ValueError(
-            f"published must be a DataFrame with the columns {', '.join(_PUBLISHED)}, and either "
-            f"mean_error or mean_fun, got {short_repr(getattr(given, 'columns', given))}"
-        )
-    found: dict[str, dict[str, tuple[float, float, float]]] = {}
-    numbers = given[[*means, "std", "runs"]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for algorithm, name, (mean, std, count) in zip(
-        given.algorithm, given.problem, numbers, strict=True
-    ):
-        problem = one_of("problem in published", name, runs.problems)
-        by_problem, place = (
-            found.setdefault(f"{algorithm} (published)", {}),
-            f"{algorithm} on {name}",
-        )
-        if not (np.isfinite(mean) and 0 <= std < np.inf and count >= 2) or problem in by_problem:
-            raise ValueError(f"published must give {place} one mean, one std and at least 2 runs")
-        if problem in runs.unknown_minimum and means == ["mean_error"]:
-            raise ValueError(f"{name} has no known minimum, so published must give mean_fun")
-        if problem not in runs.unknown_minimum and means == ["mean_fun"]:
-            if is_below(mean, minimum := runs.minima[problem]):
-                raise ValueError(
-                    f"the published mean_fun of {place} is below the minimum, {minimum:g}; if it "
-                    "is an error, name the column mean_error"
-                )
-            mean -= minimum
-        by_problem[problem] = mean if problem in runs.unknown_minimum else max(mean, 0), std, count
+class Figures(NamedTuple):
+    error: float  # the mean, from the same level as our runs' errors
+    fun: float
+    std: float
+    runs: int
+    rounding: float  # of the mean
+
+
+def published_figures(runs: Runs, source: Any) -> dict[str, dict[str, Figures]]:
+    """By algorithm and problem. A paper's other problems and dimensions are left out."""
+    found: dict[str, dict[str, Figures]] = {}
+    rows = [] if source is None else read_published(source).to_dict("records")
+    for row in rows:
+        if problem := _problem_of(runs, row["problem"], row.get("dim", np.nan)):
+            by_problem = found.setdefault(f"{row['algorithm']} (published)", {})
+            by_problem[problem] = _figures(runs, problem, row)
+    if rows and not found:
+        one_of("problem in published", rows[0]["problem"], runs.problems)
+        raise ValueError("published has these problems only at other dimensions")
     return found
 
 
-def welch(ours: Any, theirs: Any, floor: float) -> float:
-    """The p-value of two samples, each a mean, a deviation and a size. NaN if there is none."""
-    if not np.isfinite(ours[0]) or ours[2] < 2:
+def _problem_of(runs: Runs, name: str, dim: float) -> str | None:
+    alike = [p for p in runs.problems if name in (p, p.removesuffix(f", dim {runs.dims[p]}"))]
+    alike = [p for p in alike if np.isnan(dim) or runs.dims[p] in (0, dim)]
+    if len(alike) > 1:
+        raise ValueError(f"{name} was run at several dimensions, so published needs a column dim")
+    return alike[0] if alike else None
+
+
+def _figures(runs: Runs, problem: str, row: dict[Any, Any]) -> Figures:
+    level, is_known = runs.minima[problem], problem not in runs.unknown_minimum
+    mean = row["mean_fun"] if "mean_fun" in row else row["mean_error"]
+    origin = level if "mean_fun" in row else 0
+    if "mean_error" in row and not is_known:
+        raise ValueError(f"{problem} has no known minimum, so published must give mean_fun")
+    if is_known and is_below(mean, origin):
+        raise ValueError(
+            f"the published mean of {row['algorithm']} on {problem} is below the minimum, "
+            f"{origin:g}" + "; if it is an error, name the column mean_error" * ("mean_fun" in row)
+        )
+    error = float(runs.scale(problem).floored(mean - origin)) if is_known else mean - origin
+    return Figures(
+        error, mean + (level - origin), row["std"], row["runs"], rounding_of_figure(mean)
+    )
+
+
+def welch(ours: Sample, theirs: Figures) -> float:
+    """The p-value of Welch's t-test, on the gap that rounding leaves. NaN if there is none."""
+    mean, std = (STATISTICS[name](ours.error) for name in ("mean", "std"))
+    if not np.isfinite(mean) or len(ours.error) < 2:
         return np.nan
-    if (gap := abs(ours[0] - theirs[0])) <= floor:
+    if (gap := abs(mean - theirs.error) - theirs.rounding) <= ours.scale.floor:
         return 1.0
     # In units of the gap, tiny deviations keep their squares.
-    first, second = (0, ours[1] / gap, ours[2]), (1, theirs[1] / gap, theirs[2])
+    first, second = (0, std / gap, len(ours.error)), (1, theirs.std / gap, theirs.runs)
     with np.errstate(all="ignore"):
         p = scipy.stats.ttest_ind_from_stats(*first, *second, equal_var=False).pvalue
     return float(np.nan_to_num(p, nan=0))

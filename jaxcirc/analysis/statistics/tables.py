@@ -106,7 +106,9 @@ def ert_table(data: Data, *, targets: Any = None) -> pd.DataFrame:
 
     def ert(sample: Sample, level: float) -> float:
         if sample.history is None:
-            raise ValueError("ert_table needs the histories of a sweep, which a CSV file lacks")
+            raise ValueError(
+                "ert_table needs histories, and some of these runs have only final values"
+            )
         reached = sample.scale.floored(sample.history) <= level
         until = np.where(reached.any(axis=1), sample.nfev[reached.argmax(axis=1)], np.inf)
         spent, hits = np.minimum(until, sample.history_spent).sum(), reached.any(axis=1).sum()

@@ -93,7 +93,7 @@ def test_published_figures_get_welchs_test():
     )
     with pytest.raises(ValueError, match="name the column mean_error"):
         analysis.comparison_table(data, published=theirs.assign(mean_fun=means))
-    with pytest.raises(ValueError, match="either mean_error or mean_fun"):
+    with pytest.raises(ValueError, match="mean_error"):
         analysis.comparison_table(data, published=theirs.assign(mean=means))
 
 

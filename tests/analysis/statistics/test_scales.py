@@ -105,3 +105,27 @@ def test_a_wrong_floor_is_refused(floor):
     data = pd.DataFrame({"algorithm": "a", "problem": "f", "seed": [0], "fun": 1})
     with pytest.raises((TypeError, ValueError), match="floor"):
         analysis.read_runs(data, floor=floor)
+
+
+def test_a_files_rounding_wins_and_loses_nothing():
+    plateau = np.full(20, 229.28438270842)
+    written = {"ours": plateau, "six": plateau.round(3), "seven": plateau.round(4)}
+    written["better"] = np.full(20, 229.283)
+    data = runs_frame(**{name: [values] for name, values in written.items()}).drop(columns="fun")
+    data = data.assign(problem="cec2022/f9")
+    assert analysis.rank_sum(data, control="ours").sign.tolist() == ["=", "=", "-"]
+    assert analysis.friedman(data).mean_ranks.tolist() == [1, 3, 3, 3]
+    assert analysis.summary_table(data).six.iloc[0] == 229.284
+
+
+def test_a_papers_file_joins_by_dim_and_its_rounding_is_no_lead(tmp_path):
+    data = runs_frame(a=[229.28 + RISING * 1e-6]).drop(columns="fun")
+    (file := tmp_path / "paper.csv").write_text(
+        "Algorithm;Problem;D;mean_error;std;runs\n"
+        "same;CEC2022_F9;10;2,29E+02;0;30\nsame;CEC2022_F9;20;1,81E+02;0;30\n"
+        "same;CEC2022_F1;10;0;0;30\nlower;CEC2022_F9;10;2,28E+02;0;30\n"
+    )
+    table = analysis.comparison_table(data.assign(problem="cec2022/f9", dim=10), published=file)
+    assert table.iloc[0, 1:].tolist() == ["2.29e+02 ± 0.00e+00 =", "2.28e+02 ± 0.00e+00 -"]
+    with pytest.raises(ValueError, match="other dimensions"):
+        analysis.comparison_table(data.assign(problem="cec2022/f9", dim=2), published=file)
