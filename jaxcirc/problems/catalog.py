@@ -119,7 +119,8 @@ def get(name: str, *, dim: int | None = None, **parameters: Any) -> Problem:
         _check_dim(name, entry, size)
     definition = entry.define(size, **parameters)
     if isinstance(definition, Formulation):
-        return definition.problem(name, Box(*entry.bounds()), entry.f_opt)
+        sides = (np.broadcast_to(side, size) for side in entry.bounds())
+        return definition.problem(name, Box(*sides), entry.f_opt)
     lower, upper = definition.bounds or entry.bounds()
     if np.ndim(upper) == 0:
         lower = np.full(size if takes_dim else entry.dims[0], lower)
