@@ -10,14 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcirc.model.objective import Objective
 from jaxcirc.operators.elementary import cospi, sinpi_squared
 from jaxcirc.problems import basic, lfo
-from jaxcirc.problems.entry import Entry, formula_entry
+from jaxcirc.problems.entry import Definition, Entry, formula_entry
 from jaxcirc.problems.formulation import Formulation, like
 from jaxcirc.problems.scalable import scalable
 
 _DIM = 30
-_SCHWEFEL_MINIMUM = -418.9828872724338 * _DIM
+_SCHWEFEL = Objective(lambda x, _: basic.schwefel(x - basic.SCHWEFEL_SHIFT))
+_SCHWEFEL_TERM = -418.9828872724338  # what each variable adds to the minimum
 _KOWALIK_RATES = [
     0.1957,
     0.1947,
@@ -142,19 +144,19 @@ _ENTRIES = [
     Entry(
         "Quartic with noise",
         (_DIM,),
-        lambda: (np.full(_DIM, -1.28), np.full(_DIM, 1.28)),
-        lambda _: Formulation(_noisy_quartic, x_opt=np.zeros(_DIM), noisy=True),
+        lambda: (-1.28, 1.28),
+        lambda dim: Formulation(_noisy_quartic, x_opt=np.zeros(dim), noisy=True),
         f_opt=0,
+        any_dim_from=2,
         is_plain=True,
     ),
-    formula_entry(
-        "Schwefel 2.26",
-        lambda x: basic.schwefel(x - basic.SCHWEFEL_SHIFT),
+    Entry(
+        "Schwefel 2.26, whose minimum is −418.98 × dim",
         (_DIM,),
-        (-500, 500),
-        _SCHWEFEL_MINIMUM,
-        basic.SCHWEFEL_SHIFT,
-        bias=_SCHWEFEL_MINIMUM,
+        lambda: (-500, 500),
+        lambda dim: Definition(_SCHWEFEL, basic.SCHWEFEL_SHIFT, minimum=_SCHWEFEL_TERM * dim),
+        f_opt=_SCHWEFEL_TERM * _DIM,
+        any_dim_from=2,
     ),
     _scalable("Rastrigin", basic.rastrigin, 5.12),
     _scalable("Ackley", basic.ackley, 32),

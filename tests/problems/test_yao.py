@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 from numpy import cos, exp, pi, sin
@@ -78,3 +79,16 @@ def test_the_minimum_is_the_published_one(number):
 def test_the_quartic_has_uniform_noise():
     values = jc.problems.get("yao/f7")(np.ones((2000, 30)), jax.random.key(0)) - 465
     np.testing.assert_allclose(np.quantile(values, [0, 0.5, 1]), [0, 0.5, 1], atol=0.03)
+
+
+@pytest.mark.parametrize("dim", [2, 100])
+def test_schwefel_and_the_quartic_take_any_dim(dim):
+    problem = jc.problems.get("yao/f8", dim=dim)
+    points = np.random.default_rng(dim).uniform(-500, 500, (5, dim))
+    np.testing.assert_allclose(problem(points), list(map(FORMULAS[8], points)), rtol=1e-9)
+    assert problem.f_opt == pytest.approx(FORMULAS[8](problem.x_opt), rel=1e-12)
+    runs = pd.DataFrame({"algorithm": ["a"], "seed": 0, "fun": problem.f_opt + 7, "dim": dim})
+    summary = jc.analysis.summary_table(runs.assign(problem="yao/f8"))
+    assert summary.iloc[0, 0] == pytest.approx(7)
+    quartic = jc.problems.get("yao/f7", dim=dim)
+    assert 0 <= quartic(np.ones(dim), jax.random.key(0)) - dim * (dim + 1) / 2 < 1
