@@ -103,14 +103,20 @@ def with_parameters(
         return like.with_options(parameters)
     for given in parameters:
         one_of(f"{kind.name} parameter", given, parameters_of(like) if like else defaults_of(kind))
+    return _configured(kind, parameters, like)
+
+
+def _configured(kind: Any, parameters: dict[str, Any], like: Any) -> Any:
+    """Set the parameters, also those of parts at any depth."""
+    if isinstance(like, Wrapped):
+        return like.with_options(parameters)
     outer = {key: value for key, value in parameters.items() if "." not in key}
-    algorithm = dataclasses.replace(like, **outer) if like else kind(**outer)
-    for key, value in parameters.items():
-        part, dot, inner = key.partition(".")
-        if dot:
-            changed = dataclasses.replace(getattr(algorithm, part), **{inner: value})
-            algorithm = dataclasses.replace(algorithm, **{part: changed})
-    return algorithm
+    made = dataclasses.replace(like, **outer) if like else kind(**outer)
+    for name in {key.partition(".")[0] for key in parameters.keys() - outer}:
+        part, prefix = getattr(made, name), f"{name}."
+        inner = {k.removeprefix(prefix): v for k, v in parameters.items() if k.startswith(prefix)}
+        made = dataclasses.replace(made, **{name: _configured(type(part), inner, part)})
+    return made
 
 
 def is_built_in(algorithm: Algorithm) -> bool:
