@@ -14,10 +14,12 @@ import numpy as np
 from jaxcirc.algorithms import registry
 from jaxcirc.common import USERS_MODULE
 from jaxcirc.common.checks import one_of, whole_number
+from jaxcirc.common.files import to_json
 from jaxcirc.common.text import short_repr
 from jaxcirc.experiments.planning.specs import Spec
 from jaxcirc.model.problem import Problem
 from jaxcirc.protocol import Algorithm
+from jaxcirc.protocol.parameters import defaults_of, parameters_of
 
 _PROBLEM_KEYS = ["bounds", "dim", "f_opt", "x_opt", "args", "integrality", "noisy", "host"]
 
@@ -30,9 +32,9 @@ def own_algorithm(spec: Spec) -> Algorithm:
     """Load a subclass of Algorithm, an instance, or a function that returns one."""
     found = _look_up(spec.name)
     if isinstance(found, Algorithm):
-        return registry.with_parameters(type(found), spec.parameters, like=found)
+        return registry.with_parameters(type(found), _changes(spec, parameters_of(found)), found)
     if isinstance(found, type) and issubclass(found, Algorithm):
-        return registry.with_parameters(found, spec.parameters)
+        return registry.with_parameters(found, _changes(spec, defaults_of(found)))
     made = _call_factory(spec, found) if isinstance(found, types.FunctionType) else found
     if not isinstance(made, Algorithm):
         raise TypeError(
@@ -40,6 +42,12 @@ def own_algorithm(spec: Spec) -> Algorithm:
             "function that returns one"
         )
     return made
+
+
+def _changes(spec: Spec, known: dict[str, Any]) -> dict[str, Any]:
+    """Leave out what only repeats a stored setting, since text cannot give a part or an array."""
+    stored = {key: to_json(value) for key, value in known.items()}
+    return {key: item for key, item in spec.parameters.items() if to_json(item) != stored.get(key)}
 
 
 def own_problems(spec: Spec) -> list[Problem]:

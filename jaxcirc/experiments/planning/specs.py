@@ -28,19 +28,32 @@ class Spec(NamedTuple):
             text = f"{wrapper}({text},{seed}{'' if wrap is None else f',wrap={wrap}'})"
         if self.label is None:
             return text
-        is_bare = self.label == self.label.strip() and not re.search(r'[][(),"\n\r]', self.label)
+        is_bare = self.label == self.label.strip() and not re.search(r'[][(){},"\n\r]', self.label)
         return f"{self.label if is_bare else json.dumps(self.label, ensure_ascii=False)}={text}"
 
 
 def _format_value(item: Any) -> str:
-    return item if isinstance(item, str) else repr(item).replace(", ", ",")
+    """Write what `parse_value` reads."""
+    is_bare = isinstance(item, str) and not re.search(r'[][(){},"]', item)
+    return item if is_bare and parse_value(item) == item else _literal(item)
+
+
+def _literal(item: Any) -> str:
+    if isinstance(item, str):
+        return json.dumps(item, ensure_ascii=False)
+    if isinstance(item, dict):
+        return f"{{{','.join(f'{_literal(k)}:{_literal(v)}' for k, v in item.items())}}}"
+    if isinstance(item, list | tuple):
+        inner = ",".join(map(_literal, item))
+        return f"[{inner}]" if isinstance(item, list) else f"({inner}{',' * (len(item) == 1)})"
+    return repr(item).replace("inf", "1e999") if isinstance(item, float) else repr(item)
 
 
 def _split(text: str) -> list[str]:
-    """Split at the commas outside brackets and quoted labels."""
+    """Split at the commas outside brackets and double quotes."""
     items, depth = [""], 0
-    for token in re.findall(rf"{_QUOTED}(?=\s*=)|.", text, re.DOTALL):
-        depth = max(0, depth + (token in ("(", "[")) - (token in (")", "]")))
+    for token in re.findall(rf"{_QUOTED}|.", text, re.DOTALL):
+        depth = max(0, depth + (token in ("(", "[", "{")) - (token in (")", "]", "}")))
         if token == "," and not depth:
             items.append("")
         else:
@@ -55,12 +68,12 @@ def split_items(option: str, text: str) -> list[str]:
 
 
 def parse_value(text: str) -> Any:
-    """A number, a list, a truth value or None if the text spells one, and otherwise the text."""
-    text = text.strip().strip("'\"")
-    for read in (int, float, *[ast.literal_eval] * text.startswith("[")):
+    """A number, truth value, None or Python literal if the text spells one, and else the text."""
+    text = text.strip()
+    for read in (int, float, *[ast.literal_eval] * text.startswith(tuple("[({'\""))):
         try:
             return read(text)
-        except (SyntaxError, ValueError):
+        except (SyntaxError, TypeError, ValueError):
             pass
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
@@ -107,7 +120,7 @@ def parse_spec(option: str, text: str) -> Spec:
         label = json.loads(head["quoted"]) if head["quoted"] else head["plain"].strip()
         rest = text[head.end() :]
     call = _CALL.fullmatch(rest)
-    pairs = [setting.split("=") for setting in _split(call["settings"] or "")] if call else []
+    pairs = [setting.split("=", 1) for setting in _split(call["settings"] or "")] if call else []
     if not call or any(len(pair) != 2 for pair in pairs):
         raise ValueError(
             f"{option} cannot read {text!r}; write name, name(parameter=value,...) or "

@@ -120,7 +120,7 @@ def test_the_command_repeats_a_sweep_from_python(seeds, monkeypatch):
 def test_the_command_admits_what_it_cannot_know():
     impostor = jc.Problem(lambda x: x[0], [(0, 1)], name="classic/leon")
     manifest = make_manifest(make_plan("de", impostor, 1, 9, "float64"), {})
-    assert f"--problems {UNKNOWN_SOURCE} " in command_of(manifest)
+    assert f"--problems {UNKNOWN_SOURCE}:CLASSIC_LEON " in command_of(manifest)
 
 
 @pytest.mark.parametrize(
