@@ -7,6 +7,11 @@ from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports.exhibits import Picture
 from jaxcirc.experiments.planning.plan import Plan
 
+_WALKS = (
+    "Walks with seed 0, each on its own scale, and the density of their steps' lengths. Our copy "
+    "of the paper lacks its three values of β, so these are ours."
+)
+
 
 def pictures_of(names: tuple[str, ...], runs: Runs) -> list[Picture]:
     so_far, first = "The best error so far.", runs.problems[:3]
@@ -17,7 +22,7 @@ def pictures_of(names: tuple[str, ...], runs: Runs) -> list[Picture]:
         ),
         "time": lambda: Picture("Against time", so_far, plot_convergence(runs, against="seconds")),
         "beam": lambda: Picture("Beam patterns", "Of the best runs.", plot_beam_pattern(runs)),
-        "walk": lambda: Picture("A Lévy walk", "Seed 0.", plot_levy_walk()),
+        "walk": lambda: Picture("Lévy flights", _WALKS, plot_levy_walk(beta=(0.5, 1.5, 3))),
     }
     return [makers[name]() for name in names if name != "time" or runs.timed(runs.problems)]
 

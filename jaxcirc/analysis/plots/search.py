@@ -1,125 +1,121 @@
 """Plots that run an algorithm once and show how it searches."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
-import scipy.stats
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 
 from jaxcirc.algorithms.registry import as_algorithm
-from jaxcirc.common.checks import whole_number
-from jaxcirc.common.keys import MAX_SEED, raw_keys_of_seeds
-from jaxcirc.common.plot_style import Figure, add_legend, line_style, panels, plain_text
-from jaxcirc.common.text import short_repr
-from jaxcirc.engine import driver, planner
-from jaxcirc.engine.pace import Pace
-from jaxcirc.engine.state import State, is_done
-from jaxcirc.engine.task import make_task
-from jaxcirc.experiments.planning.plan import label_of
-from jaxcirc.model.problem import Problem, options_of
-from jaxcirc.problems import catalog
+from jaxcirc.analysis.plots.landscape import (
+    Landscape,
+    as_problem,
+    draw_map,
+    draw_profile,
+    landscape_of,
+)
+from jaxcirc.analysis.plots.recording import Snapshot, plane_of, record_search
+from jaxcirc.common.plot_style import (
+    TEXT_SIZE,
+    Figure,
+    add_handles,
+    add_legend,
+    colour,
+    fitted_text,
+    label_counts,
+    line_style,
+    panels,
+)
+from jaxcirc.experiments.planning.plan import label_of, refuse_repeats
+from jaxcirc.model.problem import Problem
 from jaxcirc.protocol import Algorithm
-from jaxcirc.runtime.machine import diagnosis
-from jaxcirc.runtime.machine.resources import local_machine
-from jaxcirc.runtime.settings import using_dtype
 
-_SNAPSHOTS, _GRID = 100, 120
+BUDGET_PER_DIM = 1_000
+_MOST_DOTS = 5_000
 
 
-class Trace(NamedTuple):
-    title: str
-    nfev: list[int]
-    populations: list[Any]
-    best: list[Any]
+def name_of(problem: Problem) -> str:
+    return f"{problem.name}, dim {problem.dim}"
 
 
-def as_problem(problem: Any) -> Problem:
-    if not isinstance(problem, Problem | str):
-        raise TypeError(f"problem must be a Problem or a name, got {short_repr(problem)}")
-    return catalog.get(problem) if isinstance(problem, str) else problem
+def draw_history(
+    panel: Axes, problem: Problem, ground: Landscape, run: list[Snapshot], ages: Any, size: float
+) -> PathCollection:
+    """Draw the members over the landscape, in the colours of their `ages`, as dots of this size."""
+    plane, level = plane_of(problem), problem.f_opt or 0
+    kept = np.arange(0, len(run), -(-sum(len(shot.members) for shot in run) // _MOST_DOTS))
+    points = np.concatenate([run[i].members for i in kept])
+    values = np.concatenate([run[i].values for i in kept])
+    colours = np.repeat(np.asarray(ages)[kept], [len(run[i].members) for i in kept])
+    path = np.array([shot.best_x[plane] for shot in run])
+    minimum = None if problem.x_opt is None else problem.x_opt[plane]
+    if len(plane) == 2:
+        draw_map(panel, ground)
+    else:
+        heights = np.where(values < np.inf, values + level, np.nan)
+        points = np.column_stack([points, heights])
+        path = np.column_stack([path, [shot.best + level for shot in run]])
+        minimum = None if minimum is None or problem.f_opt is None else [*minimum, level]
+    style: dict[str, Any] = {"color": colour(1), "zorder": 3, "clip_on": False}
+    panel.plot(*path.T, linewidth=0.9, label="best so far", **style)
+    panel.plot(*path[-1], "*", ms=9, mec="white", mew=0.5, label="best point", **style)
+    if minimum is not None:
+        panel.plot(*minimum, "k+", markersize=12, label="known minimum", zorder=2.5)
+    usable = values < np.inf
+    x, y = points[usable].T
+    dots = panel.scatter(
+        x, y, s=size, c=colours[usable], vmin=0, vmax=max(ages[-1], 1), linewidths=0
+    )
+    dots.set(cmap="viridis", rasterized=True, zorder=2)
+    if len(plane) == 1:
+        draw_profile(panel, ground, "0.6")
+        panel.set_ylabel("Value")
+    elif not usable.all():
+        crosses: dict[str, Any] = {"ms": size**0.5, "mew": 0.4, "rasterized": True, "zorder": 1}
+        panel.plot(*points[~usable].T, "x", color=colour(4), label="infeasible", **crosses)
+    return dots
 
 
-def record_search(algorithm: str | Algorithm, problem: Problem, budget: int, seed: int) -> Trace:
-    """A run's populations, at most one for each percent of the budget."""
-    algorithm = as_algorithm(algorithm)
-    keys = raw_keys_of_seeds([whole_number("seed", seed, 0, MAX_SEED)])
-    trace = Trace(f"{label_of(algorithm)} on {_name_of(problem)}", [], [], [])
-
-    def note(state: State) -> None:
-        nfev = int(state.nfev[0])
-        if not trace.nfev or nfev - trace.nfev[-1] >= task.budget / _SNAPSHOTS or is_done(state):
-            # A shrinking population marks the members that it has dropped with +inf.
-            alive = np.asarray(state.swarm.fitness[0]) < np.inf
-            trace.nfev.append(nfev)
-            trace.populations.append(np.asarray(state.population[0])[alive | ~alive.any()])
-            trace.best.append(np.asarray(state.best_x[0]))
-
-    with using_dtype("float64"):
-        diagnosis.check_local("float64")
-        task = make_task(algorithm, problem, budget)
-        cell = planner.Cell(task, keys, label_of(algorithm), problem.name)
-        (batch,), _ = planner.plan([cell], local_machine(), planner.Needs(in_step=True))
-        driver.drive(batch, note, Pace(one_by_one=True))
-    return trace
-
-
-def landscape(problem: Problem, seed: int) -> tuple[Any, Any, Any, Any]:
-    """A grid over the first two free variables, the values on it, and their indices."""
-    if len(free := np.flatnonzero(problem.lower < problem.upper)[:2]) < 2:
-        raise ValueError(f"{problem.name} needs two free variables to be drawn")
-    x, y = np.meshgrid(*np.linspace(problem.lower[free], problem.upper[free], _GRID).T)
-    centre = (problem.lower + problem.upper) / 2 if problem.x_opt is None else problem.x_opt
-    points = np.tile(centre, (_GRID, _GRID, 1))
-    points[..., free] = np.stack([x, y], axis=-1)
-    with using_dtype("float64"):
-        key = jax.random.key(seed) if options_of(problem).noisy else None
-        values = np.asarray(problem(points, key))
-    return x, y, np.where(np.isnan(values), np.inf, values), free
+def history_handles(*axes: Axes) -> dict[str, Any]:
+    """What `draw_history` has drawn on these panels, for a legend."""
+    pairs = (panel.get_legend_handles_labels() for panel in axes)
+    return {k: line for lines, labels in pairs for k, line in zip(labels, lines, strict=True)}
 
 
 def plot_search(
-    algorithm: str | Algorithm, problem: str | Problem, *, budget: int = 2_000, seed: int = 0
+    algorithm: str | Algorithm,
+    problem: str | Problem,
+    *,
+    budget: int | None = None,
+    seed: int = 0,
+    width: float | None = None,
 ) -> Figure:
-    """The landscape of a 2-D problem, with a run's populations and the path of its best point.
+    """A run's members and the path of its best point, over the first two free variables.
 
-    A problem with `host=True` is called 14,400 more times for the landscape.
+    The ground is darker where it is lower, and takes 14,400 more evaluations. `budget` defaults to
+    1,000 × dim, and `width` is the figure's in inches.
 
     >>> figure = jc.analysis.plot_search("de", "classic/leon", budget=5_000)
     >>> path = figure.axes[0].lines[0]
     >>> path.get_label(), path.get_xydata()[-1].round(2).tolist()
     ('best so far', [1.0, 1.0])
     """
-    problem = as_problem(problem)
-    if problem.dim != 2 or (problem.lower == problem.upper).any():
-        raise ValueError(
-            f"{problem.name} needs two free variables to be drawn, at dim={problem.dim}"
-        )
-    trace = record_search(algorithm, problem, budget, seed)
-    x, y, values, _ = landscape(problem, seed)
-    figure, (panel,) = panels([""], height=4.8)
-    panel.set_title(plain_text(trace.title, 70), fontsize=10)
-    # Levels by rank show a valley's floor as well as its walls.
-    ranks = scipy.stats.rankdata(values).reshape(x.shape) / x.size
-    panel.contourf(x, y, ranks, np.linspace(0, 1, 17), cmap="Greys_r", alpha=0.45, zorder=0)
-    ages = np.repeat(trace.nfev, [len(members) for members in trace.populations])
-    x, y = np.concatenate(trace.populations).T
-    dots = panel.scatter(x, y, c=ages, s=14, cmap="viridis", edgecolors="white", linewidths=0.3)
-    panel.plot(*np.transpose(trace.best), ".-", color="#D55E00", lw=1.2, label="best so far")
-    if problem.x_opt is not None:
-        panel.plot(*problem.x_opt, "k+", markersize=16, label="a known minimum")
-    panel.set(xlabel="x₁. Darker ground is lower", ylabel="x₂")
-    panel.grid(False)
-    figure.colorbar(dots, label="Evaluations")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    algorithm, problem = as_algorithm(algorithm), as_problem(problem)
+    figure, (panel,) = panels([""], width=6, height=4.8, page=width)
+    budget = BUDGET_PER_DIM * problem.dim if budget is None else budget
+    run = record_search(algorithm, problem, budget, seed)
+    ground = landscape_of(problem, seed, run[-1].best_x)
+    title = ", ".join(filter(None, [f"{label_of(algorithm)} on {name_of(problem)}", ground.remark]))
+    panel.set_title(fitted_text(title, figure.get_figwidth() - 0.7), fontsize=TEXT_SIZE)
+    ages = [shot.nfev for shot in run]
+    dots = draw_history(panel, problem, ground, run, ages, size=2 * figure.get_figwidth())
+    bar = figure.colorbar(dots)
+    label_counts(bar.ax.yaxis, 2.5)
+    bar.set_label("Evaluations", size=TEXT_SIZE)
+    bar.ax.tick_params(labelsize=8)
+    add_handles(figure, history_handles(panel))
     return figure
-
-
-def exploration(populations: list[Any], widths: Any) -> Any:
-    """Each population's diversity, in percent of the largest."""
-    sides = np.where(widths > 0, widths, 1)
-    diversity = np.array([np.mean(np.abs(x - np.median(x, 0)) / sides) for x in populations])
-    return 100 * diversity / (diversity.max() or 1)
 
 
 def plot_exploration(
@@ -128,6 +124,7 @@ def plot_exploration(
     *,
     budget: int = 2_000,
     seed: int | Sequence[int] = 0,
+    width: float | None = None,
 ) -> Figure:
     """Exploration against exploitation in one run, or their means over several seeds.
 
@@ -139,22 +136,25 @@ def plot_exploration(
     [0, 100]
     """
     problem, seeds = as_problem(problem), np.atleast_1d(seed).tolist()
-    algorithms = algorithm if isinstance(algorithm, list | tuple) else [algorithm]
-    if not (algorithms and seeds):
+    given = algorithm if isinstance(algorithm, list | tuple) else [algorithm]
+    if not (given and seeds):
         raise ValueError("plot_exploration needs at least one algorithm and one seed")
-    curves = {}
-    for chosen in map(as_algorithm, algorithms):
-        traces = [record_search(chosen, problem, budget, one) for one in seeds]
-        nfev, widths = np.unique([n for t in traces for n in t.nfev]), problem.upper - problem.lower
-        shares = [np.interp(nfev, t.nfev, exploration(t.populations, widths)) for t in traces]
-        curves[label_of(chosen)] = nfev, np.mean(shares, axis=0)
-    flat = [label for label, (_, share) in curves.items() if not share.any()]
-    title = f"{'Exploration' if len(curves) > 1 else next(iter(curves))} on {_name_of(problem)}"
-    title = plain_text(title + f", mean of {len(seeds)} runs" * (len(seeds) > 1), 70)
-    for label in flat:
-        title += f"\n{plain_text(label)}'s population has no spread, so this measure says nothing"
-    figure, (panel,) = panels([""], height=3)
-    panel.set_title(title, fontsize=10)
+    algorithms, curves = list(map(as_algorithm, given)), {}
+    refuse_repeats("algorithm", map(label_of, algorithms), "drop one")
+    figure, (panel,) = panels([""], height=3, page=width)
+    for chosen in algorithms:
+        runs = [_exploration(record_search(chosen, problem, budget, one)) for one in seeds]
+        nfev = np.unique(np.concatenate([counts for counts, _ in runs]))
+        curves[label_of(chosen)] = nfev, np.mean([np.interp(nfev, *run) for run in runs], axis=0)
+    title = f"{'Exploration' if len(curves) > 1 else next(iter(curves))} on {name_of(problem)}"
+    lines = [title + f", mean of {len(seeds)} runs" * (len(seeds) > 1)]
+    lines += [
+        f"{label}'s population has no spread, so this measure says nothing"
+        for label, (_, share) in curves.items()
+        if not share.any()
+    ]
+    inches = figure.get_figwidth() - 0.5
+    panel.set_title("\n".join(fitted_text(line, inches) for line in lines), fontsize=TEXT_SIZE)
     styles = dict(zip(curves, range(len(curves)), strict=True))
     if len(curves) == 1:
         ((nfev, share),), styles = curves.values(), {"exploration": 0, "exploitation": 8}
@@ -162,9 +162,12 @@ def plot_exploration(
     for label, curve in curves.items():
         panel.plot(*curve, **line_style(styles[label]))
     panel.set(xlabel="Evaluations", ylabel="%", ylim=(-2, 102))
+    label_counts(panel.xaxis, inches)
     add_legend(figure, styles)
     return figure
 
 
-def _name_of(problem: Problem) -> str:
-    return f"{problem.name}, dim {problem.dim}"
+def _exploration(run: list[Snapshot]) -> tuple[Any, Any]:
+    """The evaluations, and the diversity at each in percent of the largest."""
+    nfev, spread = np.transpose([(shot.nfev, shot.diversity) for shot in run])
+    return nfev, 100 * spread / (spread.max() or 1)

@@ -5,7 +5,6 @@ import pytest
 import jaxcirc as jc
 from jaxcirc import analysis
 from jaxcirc.analysis.bias.variants import VARIANTS, make_variants
-from jaxcirc.analysis.plots.search import exploration
 from jaxcirc.cli import main, studies
 
 DRAWN_TO_THE_MIDDLE = """
@@ -70,12 +69,3 @@ def test_the_search_history_ends_at_minimizes_best_point():
     result = jc.minimize(problem, algorithm="de", budget=300, seed=3)
     np.testing.assert_array_equal(figure.axes[0].lines[0].get_xydata()[-1], result.x)
     assert figure._repr_png_().startswith(b"\x89PNG")
-    with pytest.raises(ValueError, match="needs two free variables"):
-        analysis.plot_search("de", "basic/sphere")
-
-
-def test_exploration_by_hand():
-    wide = np.array([[0, 0], [1, 10], [5, 20]])
-    halved_in_x = wide / [2, 1]
-    shares = exploration([wide, halved_in_x, 0 * wide], np.array([5, 20]))
-    np.testing.assert_allclose(shares, [100, 75, 0])
