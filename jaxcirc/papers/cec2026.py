@@ -6,6 +6,7 @@ single and multi-objective optimization considering both accuracy and speed", De
 
 import dataclasses
 import io
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ import pandas as pd
 from jaxcirc.algorithms.wrappers.outside import Outside
 from jaxcirc.analysis.reading.scales import SUITE_FLOOR
 from jaxcirc.analysis.reports.formats import format_table
+from jaxcirc.analysis.statistics.complexity import measure_complexity
 from jaxcirc.common.files import as_path, atomic_write
 from jaxcirc.engine.stages import first_state, propose_first
 from jaxcirc.experiments.planning.experiment import Experiment
@@ -25,14 +27,14 @@ from jaxcirc.experiments.planning.plan import Plan, refuse_repeats
 from jaxcirc.experiments.planning.specs import Spec
 from jaxcirc.experiments.running.sweep import run_plan
 from jaxcirc.experiments.storage.results import Results
-from jaxcirc.protocol import Algorithm, Phase, Proposal
-from jaxcirc.protocol.phase import accept_all
+from jaxcirc.experiments.storage.store import load
 from jaxcirc.runtime.settings import using_dtype
 
 PROTOCOL = Experiment(
     problems=[Spec("cec2017", {})], dim=[30], seeds=25, budget=300_000, black_box=True
 )
 _TIMED_BUDGET = 10_000
+_TIMES = "complexity.json"  # beside the submission, whose tables a user may edit
 _README = """\
 Algorithm: {label}
 Software: {versions}
@@ -43,7 +45,8 @@ the best error of the first {first} evaluations, and then after every {interval}
 Errors under 1e-8 are 0. The files are numbered in this order: {problems}.
 
 T1 and T2 are the seconds of {timed:,} evaluations, without and with the algorithm. They are
-means over the problems, without compiling. A batch of runs shares its time equally.
+means over the problems, without compiling. Each run is timed alone, and T1 evaluates
+100 points at a time.
 T1 = {0:.3g}
 T2 = {1:.3g}
 (T2 - T1)/T1 = {2:.3g}
@@ -51,18 +54,9 @@ T2 = {1:.3g}
 
 
 class Entry(NamedTuple):
-    results: Results
+    results: Results  # of all entries so far; likewise the table
     complexity: pd.DataFrame
     folder: Path  # with a folder of files for each algorithm
-
-
-class _OnlyEvaluations(Algorithm):
-    """Evaluates the same points again and again, as cheaply as a sweep can."""
-
-    pop_size: int = 100
-
-    def phases(self) -> list[Phase]:
-        return [Phase(lambda swarm, *_: Proposal(swarm.population), accept_all)]
 
 
 def compete(algorithms: Sequence[Spec], out: Any, executor: Any, replace: Any) -> Entry:
@@ -72,12 +66,17 @@ def compete(algorithms: Sequence[Spec], out: Any, executor: Any, replace: Any) -
     # The first population may end at any of the early counts.
     counts = [*range(1, interval), *range(interval, PROTOCOL.budget + 1, interval)]
     plan = dataclasses.replace(experiment, history_at=counts).plan()
-    names = [re.sub(r"[^\w-]+", "_", label).strip("_") or "entry" for label in plan.algorithms]
-    refuse_repeats("the files' names", map(str.casefold, names), "write label=name")
+    times = _earlier_times(path)
+    names = [_file_name(label).casefold() for label in {**times, **plan.algorithms}]
+    refuse_repeats("the files' names", names, "write label=name")
     results = run_plan(plan, path, True, executor=executor, replace=replace)
-    complexity = _complexity(dataclasses.replace(experiment, budget=_TIMED_BUDGET).plan(), executor)
-    for index, (label, name) in enumerate(zip(plan.algorithms, names, strict=True)):
-        folder, first = path / "submission" / name, min(_first_population(plan, label), interval)
+    timed = dataclasses.replace(experiment, budget=_TIMED_BUDGET, seeds=1).plan()
+    times |= measure_complexity(timed, True, executor).droplevel("dim").to_dict("index")
+    _write(path / _TIMES, json.dumps(times, indent=1))
+    complexity = pd.DataFrame(times).T[["T1", "T2", "(T2 - T1)/T1"]].rename_axis("algorithm")
+    for index, label in enumerate(plan.algorithms):
+        name, first = _file_name(label), min(_first_population(plan, label), interval)
+        folder = path / "submission" / name
         sampled = [first - 1, *range(interval - 1, len(counts))]
         for problem, entry in enumerate(results.manifest["problems"]):
             errors = results.history[index, problem][:, sampled].T - entry["f_opt"]
@@ -92,7 +91,7 @@ def compete(algorithms: Sequence[Spec], out: Any, executor: Any, replace: Any) -
     for style, suffix in {"csv": "csv", "latex": "tex"}.items():
         table_text = format_table(complexity, style, digits=3)
         _write(path / "submission" / f"complexity.{suffix}", table_text)
-    return Entry(results, complexity, path / "submission")
+    return Entry(load(path).select(algorithms=list(times)), complexity, path / "submission")
 
 
 def _first_population(plan: Plan, label: str) -> int:
@@ -105,17 +104,18 @@ def _first_population(plan: Plan, label: str) -> int:
         return int(first.counted.sum())
 
 
-def _complexity(plan: Plan, executor: Any) -> pd.DataFrame:
-    def seconds(algorithm: Algorithm) -> float:
-        alone = dataclasses.replace(plan, algorithms={"timed": algorithm}, algorithm_sources=[None])
-        found = run_plan(alone, None, True, executor=executor)
-        # An outside optimizer may stop early.
-        return found.seconds.sum() / found.nfev.sum() * _TIMED_BUDGET
+def _earlier_times(path: Path) -> dict[Any, Any]:
+    """T1, T2 and their ratio for each entry that an earlier command has timed."""
+    if not (file := path / _TIMES).exists():
+        return {}
+    try:
+        return json.loads(file.read_bytes())
+    except ValueError:
+        raise ValueError(f"{file} is damaged; delete it, and name all entries again") from None
 
-    index = pd.Index(list(plan.algorithms), name="algorithm")
-    times = {"T1": seconds(_OnlyEvaluations()), "T2": list(map(seconds, plan.algorithms.values()))}
-    table = pd.DataFrame(times, index)
-    return table.assign(**{"(T2 - T1)/T1": table.T2 / table.T1 - 1})
+
+def _file_name(label: str) -> str:
+    return re.sub(r"[^\w-]+", "_", label).strip("_") or "entry"
 
 
 def _write(path: Path, text: str) -> None:

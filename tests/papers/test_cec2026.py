@@ -47,6 +47,15 @@ def test_the_files_hold_each_runs_errors(tmp_path, monkeypatch, capsys):
     assert complexity == pytest.approx((t2 - t1) / t1)
     assert f"T2 = {t2:.3g}" in (folder / "17/Readme.txt").read_text()
 
+    main(shlex.split("compete cec2026 --algorithms '+later=de(mutation=0.9),de'"))
+    times = pd.read_csv(folder / "complexity.csv", index_col=0)
+    assert times.index.tolist() == ["../17", "de", "'+later"]
+    assert times.loc["../17"].tolist() == [t1, t2, complexity]
+    assert "../17" in capsys.readouterr().out.partition("accuracy")[2]  # it is scored too
+    with pytest.raises(SystemExit, match="2"):  # its files would replace those of ../17
+        main(shlex.split("compete cec2026 --algorithms 17=de"))
+    assert "holds '17' 2 times" in capsys.readouterr().err
+
     with pytest.raises(SystemExit, match="2"):
         main(shlex.split("compete cec2026 --algorithms 'a b=de,A/b=pso' --out other"))
     assert "holds 'a_b' 2 times" in capsys.readouterr().err
