@@ -21,11 +21,17 @@ from jaxcirc.cli.check import check_command
 from jaxcirc.cli.listing import list_command
 from jaxcirc.cli.reports import export_command, plot_command, report_command, table_command
 from jaxcirc.cli.run import run_command
-from jaxcirc.cli.studies import audit_command, compete_command, reproduce_command, tune_command
+from jaxcirc.cli.studies import (
+    audit_command,
+    compete_command,
+    complexity_command,
+    reproduce_command,
+    tune_command,
+)
 from jaxcirc.common import USERS_MODULE
 
 _ON_SWEEPS = [run_command, report_command, table_command, plot_command, export_command]
-_STUDIES = [audit_command, tune_command, compete_command, reproduce_command]
+_STUDIES = [audit_command, tune_command, compete_command, complexity_command, reproduce_command]
 _COMMANDS = [*_ON_SWEEPS, *_STUDIES, list_command, check_command]
 
 

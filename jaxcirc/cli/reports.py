@@ -1,5 +1,6 @@
 """The commands `jaxcirc report`, `table`, `plot` and `export`."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,14 @@ _TABLES = (
     "ranks post-hoc counts ert u-score rank-sum signed-rank sign kruskal dunn shapiro"
 )
 _SWEEP_PLOTS = {  # and their options
-    "convergence": {"problem", "line", "against"},
+    "convergence": {"problem", "line", "against", "band"},
     "boxes": {"problem"},
-    "critical-difference": set(),
+    "critical-difference": {"by"},
+    "grid": {"problem", "parameters", "by"},
     "ecdf": set(),
     "beam-pattern": set(),
 }
-_RUN_PLOTS = ["search", "exploration"]
+_RUN_PLOTS = {"qualitative": {"show", "against"}, "search": set(), "exploration": set()}
 
 
 def _comparing(command: Callable[..., None]) -> Callable[..., None]:
@@ -138,36 +140,65 @@ def table_command(kind: str, style: str, **given: Any) -> None:
 @click.argument("sources", nargs=-1, metavar=f"[{_SOURCES}]")
 @click.option("--out", metavar="FILE", help="A .png, .pdf or .svg file. [default: KIND.png]")
 @click.option("--problem", multiple=True, help="The problem to draw; repeat it for several.")
-@click.option("--algorithm", help="For search and exploration: the algorithm to run.")
-@click.option("--budget", type=int, help="For search and exploration. [default: 2000]")
-@click.option("--seed", type=int, help="For search, exploration and levy-walk. [default: 0]")
+@click.option("--algorithm", help="For a new run: its algorithm.")
+@click.option("--budget", type=int, help="For a new run. [default: 1000 x dim; exploration: 2000]")
+@click.option("--seed", type=int, help="For a new run, and levy-walk. [default: 0]")
 @click.option("--line", help="For convergence: median (default), mean or runs.")
-@click.option("--against", help="For convergence: evaluations (default) or seconds.")
-@click.option("--beta", type=float, help="For levy-walk. [default: 1.5]")
+@click.option("--band", help="For convergence: two quantiles, or none. [default: 0.25,0.75]")
+@click.option(
+    "--against",
+    help="For curves: evaluations (default), iterations or, for convergence, seconds.",
+)
+@click.option(
+    "--show",
+    metavar="LIST",
+    help="For qualitative: some of landscape, history, trajectory, mean, convergence, diversity.",
+)
+@click.option("--parameters", metavar="X,Y", help="For grid, if more than two vary.")
+@click.option(
+    "--by",
+    help="For grid: rank (default), mean or median. Also for critical-difference.",
+)
+@click.option("--beta", metavar="LIST", help="For levy-walk. [default: 1.5]")
+@click.option("--width", type=float, help="In inches: about 3.5 for a column, 7 for a page.")
 @_choosing
 def plot_command(
-    kind: str, sources: tuple[str, ...], out: str | None, problem: tuple[str, ...], **run: Any
+    kind: str,
+    sources: tuple[str, ...],
+    out: str | None,
+    problem: tuple[str, ...],
+    width: float | None,
+    **run: Any,
 ) -> None:
     """Draw one plot.
 
-    KIND is convergence, boxes, critical-difference, ecdf or beam-pattern for stored results. It is
-    search or exploration for one new run of --algorithm on --problem, surface for a --problem, or
-    levy-walk. exploration also overlays --algorithms, and averages over --seeds.
+    KIND is convergence, boxes, critical-difference, ecdf, grid or beam-pattern for stored results.
+    It is qualitative, search or exploration for a new run of --algorithm on --problem, surface for
+    a --problem, or levy-walk. qualitative has a row for each --problem, or for each of --problems.
+    exploration also overlays --algorithms, and averages over --seeds.
     """
     from jaxcirc import analysis
+    from jaxcirc.experiments.planning import experiment, specs
 
     path = image_path(out or f"{kind}.png")
-    plot = getattr(analysis, f"plot_{kind.replace('-', '_')}")
+    plot = functools.partial(getattr(analysis, f"plot_{kind.replace('-', '_')}"), width=width)
     run = {name: value for name, value in run.items() if value is not None}
+    run |= {name: specs.parse_numbers(run[name]) for name in run.keys() & {"band", "beta"}}
+    run |= {n: specs.split_items(f"--{n}", run[n]) for n in run.keys() & {"show", "parameters"}}
     if kind == "exploration" and not sources:
         _spread(run)
+    if kind == "qualitative" and "problems" in run:
+        problem += (run.pop("problems"),)
     if kind in _RUN_PLOTS:
-        if sources or len(problem) != 1 or "algorithm" not in run:
+        has_rows = kind == "qualitative"
+        if sources or not problem or (problem[1:] and not has_rows) or "algorithm" not in run:
             raise ValueError(f"{kind} makes a run: give --algorithm and one --problem, and no DIR")
-        _refuse_others(kind, run, "algorithm", "budget", "seed")
+        _refuse_others(kind, run, "algorithm", "budget", "seed", *_RUN_PLOTS[kind])
         given = run.pop("algorithm")
         algorithm = list(map(_algorithm, given)) if isinstance(given, list) else _algorithm(given)
-        figure = plot(algorithm, _problem(problem[0]), **run)
+        rows = specs.parse_specs("--problem", ",".join(problem))
+        problems = experiment.problems_of(rows) if has_rows else _problem(problem[0])
+        figure = plot(algorithm, problems, **run)
     elif kind == "surface":
         if sources or run or len(problem) != 1:
             raise ValueError("surface draws a problem: give one --problem, and nothing else")
@@ -175,7 +206,7 @@ def plot_command(
     elif kind == "levy-walk":
         if sources or problem:
             raise ValueError(
-                "levy-walk draws no results and no problem; give only --beta or --seed"
+                "levy-walk draws no results and no problem; give only --beta, --seed or --width"
             )
         _refuse_others(kind, run, "beta", "seed")
         figure = plot(**run)
@@ -242,5 +273,5 @@ def image_path(out: str) -> Path:
 
 def save_plot(figure: Any, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=150)
+    figure.savefig(path)
     click.echo(f"The plot is {path}")

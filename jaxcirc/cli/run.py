@@ -54,8 +54,6 @@ def run_command(
     Options override the settings of an experiment file. If the folder holds some of the runs, only
     the others are made.
     """
-    from jaxcirc.experiments.planning.experiment import Experiment
-    from jaxcirc.experiments.planning.toml_file import read_experiment
     from jaxcirc.experiments.running.cluster import connect
     from jaxcirc.experiments.running.summary import summary
     from jaxcirc.experiments.running.sweep import run_plan
@@ -64,11 +62,7 @@ def run_command(
     given = parsed_flags(flags)
     if black_box:
         given["black_box"] = True
-    experiment = Experiment() if file is None else read_experiment(Path(file))
-    experiment = dataclasses.replace(experiment, **given)
-    for name in ("algorithms", "problems"):
-        if not getattr(experiment, name):
-            raise ValueError(f"there are no {name}; give --{name}, or name them in a TOML file")
+    experiment = experiment_of(file, given)
     if quiet and experiment.out is None:
         raise ValueError("--quiet without --out would leave no result; add --out DIR")
     if experiment.max_memory is not None:
@@ -81,6 +75,19 @@ def run_command(
         click.echo(summary(results))
         if experiment.out is not None:
             click.echo(f"Results are in {experiment.out}")
+
+
+def experiment_of(file: str | None, given: dict[str, Any]) -> Any:
+    """The Experiment of a TOML file, if there is one, with the `given` fields on top."""
+    from jaxcirc.experiments.planning.experiment import Experiment
+    from jaxcirc.experiments.planning.toml_file import read_experiment
+
+    experiment = Experiment() if file is None else read_experiment(Path(file))
+    experiment = dataclasses.replace(experiment, **given)
+    for name in ("algorithms", "problems"):
+        if not getattr(experiment, name):
+            raise ValueError(f"there are no {name}; give --{name}, or name them in a TOML file")
+    return experiment
 
 
 def parsed_flags(flags: dict[str, str | None]) -> dict[str, Any]:

@@ -1,9 +1,9 @@
-"""The commands `jaxcirc audit`, `tune`, `compete` and `reproduce`."""
+"""The commands `jaxcirc audit`, `tune`, `compete`, `complexity` and `reproduce`."""
 
 import click
 
 from jaxcirc.cli.reports import image_path, save_plot
-from jaxcirc.cli.run import parsed_flags
+from jaxcirc.cli.run import experiment_of, parsed_flags
 from jaxcirc.runtime.programs.cache import use_compilation_cache
 
 
@@ -123,6 +123,37 @@ def compete_command(
     if len(entry.results.algorithms) > 1:
         click.echo(analysis.format_table(analysis.u_score(entry.results), digits=9))
     click.echo(f"The files to send are in {entry.folder}")
+
+
+@click.command("complexity")
+@click.argument("file", required=False, metavar="[EXPERIMENT.toml]")
+@click.option("--algorithms", metavar="LIST", help="As for run.")
+@click.option("--problems", metavar="LIST", help="The reports use cec2017/f18 and cec2022/f1.")
+@click.option("--dim", metavar="LIST", help="For the problems that have several.")
+@click.option("--budget", metavar="N", default="200000", show_default=True, help="Evaluations.")
+@click.option("--runs", default=5, show_default=True, type=click.IntRange(1), help="To average.")
+@click.option("--dtype", metavar="TYPE", help="float64 (default) or float32.")
+@click.option(
+    "--format", "style", default="text", type=click.Choice(["text", "markdown", "latex", "csv"])
+)
+def complexity_command(file: str | None, runs: int, style: str, **flags: str | None) -> None:
+    """Measure CEC's running times T0, T1 and T2.
+
+    An experiment file gives the algorithms, problems and dims. Its budget and seeds are not used.
+    """
+    from jaxcirc import analysis
+    from jaxcirc.analysis.statistics import complexity
+
+    use_compilation_cache()
+    plan = experiment_of(file, parsed_flags(flags) | {"seeds": runs, "history_at": None}).plan()
+    table = complexity.measure_complexity(plan, progress=True)
+    click.echo(analysis.format_table(table, style, digits=3), nl=False)
+    click.echo(
+        f"Seconds without compiling, as means of {runs} runs, each made alone. T0 is the test "
+        f"program with {complexity.loops_of(plan):,} repetitions. T1 is {plan.budgets[0]:,} "
+        "evaluations, 100 at a time, and T2 a search with as many.",
+        err=True,
+    )
 
 
 @click.command("reproduce")
