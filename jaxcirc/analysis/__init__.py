@@ -9,7 +9,9 @@ import typing as _typing
 from jaxcirc.analysis.bias.audit import audit
 from jaxcirc.analysis.plots.critical_difference import plot_critical_difference
 from jaxcirc.analysis.plots.errors import plot_boxes, plot_convergence, plot_ecdf
+from jaxcirc.analysis.plots.grid import plot_grid
 from jaxcirc.analysis.plots.illustrations import plot_beam_pattern, plot_levy_walk, plot_surface
+from jaxcirc.analysis.plots.qualitative import plot_qualitative
 from jaxcirc.analysis.plots.search import plot_exploration, plot_search
 from jaxcirc.analysis.reading.cec_entries import read_cec
 from jaxcirc.analysis.reading.ioh_logs import read_ioh
@@ -19,6 +21,7 @@ from jaxcirc.analysis.reports.formats import format_table
 from jaxcirc.analysis.reports.ioh import export_ioh
 from jaxcirc.analysis.reports.page import report
 from jaxcirc.analysis.statistics.competition import u_score
+from jaxcirc.analysis.statistics.complexity import complexity_table
 from jaxcirc.analysis.statistics.designs import design_table
 from jaxcirc.analysis.statistics.journal import comparison_table
 from jaxcirc.analysis.statistics.omnibus import dunn, friedman, kruskal, shapiro
@@ -38,6 +41,7 @@ __all__ = [
     "a12",
     "audit",
     "comparison_table",
+    "complexity_table",
     "design_table",
     "dunn",
     "ert_table",
@@ -54,7 +58,9 @@ __all__ = [
     "plot_critical_difference",
     "plot_ecdf",
     "plot_exploration",
+    "plot_grid",
     "plot_levy_walk",
+    "plot_qualitative",
     "plot_search",
     "plot_surface",
     "rank_sum",
