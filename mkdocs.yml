@@ -28,7 +28,7 @@ nav:
   - index.md
   - Solving: [interface.md, own-problems.md, least-squares.md, hybrids.md, jax.md, coming-from.md]
   - Comparing:
-      [sweeps.md, analysis.md, importing.md, outside.md, tuning.md, bias.md, competition.md,
+      [sweeps.md, analysis.md, plots.md, importing.md, outside.md, tuning.md, bias.md, competition.md,
        papers.md, clusters.md]
   - Algorithms:
       - algorithms.md
