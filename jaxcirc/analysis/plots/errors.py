@@ -46,7 +46,7 @@ def titles_of(runs: Runs, problems: list[str]) -> list[str]:
 
 
 def algorithms_with_history(runs: Runs) -> dict[str, int]:
-    """The algorithms that came from a sweep, with the indices of their styles."""
+    """The algorithms that have histories on all problems, with the indices of their styles."""
     return {
         algorithm: index
         for index, algorithm in enumerate(runs.algorithms)
@@ -57,7 +57,7 @@ def algorithms_with_history(runs: Runs) -> dict[str, int]:
 def _require_history(runs: Runs) -> dict[str, int]:
     if not (styles := algorithms_with_history(runs)):
         raise ValueError(
-            "this plot needs the histories of a sweep; a CSV file has only final values"
+            "this plot needs the histories of a sweep or an entry, not only final values"
         )
     return styles
 

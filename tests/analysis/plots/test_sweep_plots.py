@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -66,6 +67,16 @@ def test_unknown_and_uneven_iterations_are_named():
     assert [label.get_text() for label in figure.legends[0].texts] == ["cma_es", "auto"]
     with pytest.raises(ValueError, match="hold no iterations"):
         analysis.plot_convergence(results.select(algorithms="scipy/direct"), against="iterations")
+
+
+def test_an_imported_history_has_a_curve_but_no_iterations():
+    run = {"algorithm": "theirs", "problem": "classic/leon", "seed": 0, "fun": 0.01}
+    run |= {"history": np.array([100, 1, 0.01]), "history_nfev": np.array([10, 100, 1_000])}
+    data = [made_up({"ours": get("de", pop_size=20)}, [1]), pd.DataFrame([run])]
+    theirs = analysis.plot_convergence(data).axes[0].lines[1]
+    assert theirs.get_xydata().tolist() == [[10, 2], [100, 0], [1_000, -2]]
+    with pytest.warns(UserWarning, match="iterations of theirs are not known"):
+        assert len(analysis.plot_convergence(data, against="iterations").axes[0].lines) == 1
 
 
 @pytest.mark.quick
