@@ -97,7 +97,8 @@ def figure_width(width: Any, usual: float) -> float:
 
 def fitted_text(label: str, inches: float) -> str:
     """Plain text, in lines of at most this width."""
-    return plain_text(label, int(_LETTERS_PER_INCH * inches))
+    joined = label.replace(" dim ", " dim\N{NO-BREAK SPACE}")  # keeps the number on its line
+    return plain_text(joined, int(_LETTERS_PER_INCH * inches)).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def style_panel(panel: Axes, title: str, inches: float) -> None:

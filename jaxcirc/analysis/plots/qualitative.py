@@ -157,9 +157,8 @@ def _history(panel: Axes, row: _Row) -> None:
 
 def _curve(panel: Axes, row: _Row, values: Any, label: str) -> None:
     panel.plot(row.counts, values, color=colour(0), lw=1, marker="." * (len(values) < 10))
-    panel.set(
-        xlabel=row.against.capitalize(), ylabel=label, xlim=(0, max(1.02 * row.counts[-1], 1))
-    )
+    end = max(row.counts[-1], 1)
+    panel.set(xlabel=row.against.capitalize(), ylabel=label, xlim=(-0.03 * end, 1.03 * end))
     label_counts(panel.xaxis, row.inches - 0.5)
 
 

@@ -62,6 +62,7 @@ def test_each_panel_by_hand_with_a_constraint_and_a_shrinking_population():
     assert panels["Landscape (a slice)"].zz_dataLim.intervalx[0] == pytest.approx(5.0625, abs=0.01)
 
 
+@pytest.mark.full
 def test_one_logarithmic_variable_of_a_function_that_jax_cannot_trace():
     bounds = {"rate": (math.exp(-8), math.exp(8))}
     problem = jc.Problem(lambda p: math.log(p["rate"]) ** 2, bounds, log_scale=True, host=True)
