@@ -22,6 +22,7 @@ class Options:
     vectorized: bool = False
     executor: Any = None
     loss: Loss | None = None  # of a fit
+    budget: int | None = None  # the default, if a suite has its own
 
     def __post_init__(self) -> None:
         if self.executor is None:
@@ -49,6 +50,7 @@ class Options:
         vectorized: bool = False,
         executor: Any = None,
         loss: Loss | None = None,
+        budget: int | None = None,
     ) -> Self:
         """These options with a user's keywords on top. Constraints add up."""
         tolerance = self.equality_tolerance if equality_tolerance is None else equality_tolerance
@@ -64,4 +66,5 @@ class Options:
             truth_value("vectorized", vectorized) or self.vectorized,
             self.executor if executor is None else executor,
             loss or self.loss,
+            budget or self.budget,
         )

@@ -14,6 +14,7 @@ from jaxcirc.problems import (
     cec2006,
     cec2011,
     cec2017,
+    cec2020rw,
     cec2022,
     classic,
     designs,
@@ -35,6 +36,7 @@ SUITES: dict[str, dict[str, Entry]] = {
     "cec2006": cec2006.SUITE,
     "cec2011": cec2011.SUITE,
     "cec2017": cec2017.SUITE,
+    "cec2020rw": cec2020rw.SUITE,
     "cec2022": cec2022.SUITE,
     "bbob": bbob.SUITE,
 }
@@ -48,6 +50,7 @@ SOURCES = {
     "cec2006": "Liang et al., the CEC 2006 constrained problems",
     "cec2011": "Das and Suganthan, the CEC 2011 real-world problems",
     "cec2017": "the CEC 2017 bound-constrained competition's code",
+    "cec2020rw": "Kumar et al., the CEC 2020 real-world constrained competition's code",
     "cec2022": "the CEC 2022 bound-constrained competition's code",
     "bbob": "Hansen, Finck, Ros and Auger (2009), with COCO's instances; minima of instance 1",
 }
@@ -120,7 +123,7 @@ def get(name: str, *, dim: int | None = None, **parameters: Any) -> Problem:
     definition = entry.define(size, **parameters)
     if isinstance(definition, Formulation):
         sides = (np.broadcast_to(side, size) for side in entry.bounds())
-        return definition.problem(name, Box(*sides), entry.f_opt)
+        return definition.problem(name, Box(*sides), entry.f_opt, entry.budget)
     lower, upper = definition.bounds or entry.bounds()
     if np.ndim(upper) == 0:
         lower = np.full(size if takes_dim else entry.dims[0], lower)

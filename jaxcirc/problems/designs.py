@@ -27,13 +27,19 @@ def beam_cost(x: Any) -> Any:
     return 1.10471 * weld**2 * length + 0.04811 * height * width * (14 + length)
 
 
+def weld_shear(x: Any, load: float, span: float, spread: Any) -> Any:
+    """`spread` is the mean square of the distance from the middle of a weld."""
+    weld, length, height, _ = x
+    throat, arm = _ROOT_2 * weld * length, (weld + height) / 2
+    polar_moment = 2 * throat * (spread + arm**2)
+    twist = load * (span + length / 2) / polar_moment
+    return ((load / throat + twist * length / 2) ** 2 + (twist * arm) ** 2) ** 0.5
+
+
 def beam_limits(x: Any) -> Any:
     weld, length, height, width = x
     load, span, young, rigidity = 6000, 14, 30e6, 12e6
-    throat, arm = _ROOT_2 * weld * length, (weld + height) / 2
-    polar_moment = 2 * throat * (length**2 / 12 + arm**2)
-    twist = load * (span + length / 2) / polar_moment
-    shear = ((load / throat + twist * length / 2) ** 2 + (twist * arm) ** 2) ** 0.5
+    shear = weld_shear(x, load, span, spread=length**2 / 12)
     bending = 6 * load * span / (width * height**2)
     deflection = 4 * load * span**3 / (young * height**3 * width)
     correction = 1 - height / (2 * span) * math.sqrt(young / (4 * rigidity))
@@ -65,10 +71,10 @@ def spring_limits(x: Any) -> Any:
     )
 
 
-def reducer_weight(x: Any) -> Any:
+def reducer_weight(x: Any, per_cube: float = 7.4777) -> Any:
     (face, module, teeth), lengths, diameters = x[:3], x[3:5], x[5:]
     gears = 0.7854 * face * module**2 * (3.3333 * teeth**2 + 14.9334 * teeth - 43.0934)
-    return gears + (diameters**2 * (7.4777 * diameters + 0.7854 * lengths - 1.508 * face)).sum()
+    return gears + (diameters**2 * (per_cube * diameters + 0.7854 * lengths - 1.508 * face)).sum()
 
 
 def reducer_limits(x: Any) -> Any:

@@ -32,6 +32,7 @@ class Entry:
     any_dim_from: int | None = None
     defined_outside_box: bool = False  # and never below f_opt there
     is_plain: bool = False  # built as a user's Problem is, not as a Benchmark
+    budget: int | None = None  # a competition's, for a Formulation
 
 
 def formula_entry(

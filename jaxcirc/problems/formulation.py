@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from jaxcirc.model.box import Box
 from jaxcirc.model.constraints import CEC_TOLERANCE
-from jaxcirc.model.problem import Problem, as_built_in
+from jaxcirc.model.problem import Problem, as_built_in, with_options
 
 Formula = Callable[[Any], Any]
 
@@ -24,7 +24,7 @@ class Formulation(NamedTuple):
     x_opt: Any = None
     noisy: bool = False
 
-    def problem(self, name: str, box: Box, f_opt: float | None) -> Problem:
+    def problem(self, name: str, box: Box, f_opt: float | None, budget: int | None) -> Problem:
         constraints: list[Any] = [self.inequalities] if self.inequalities else []
         if self.equalities:
             constraints.append({"type": "eq", "fun": self.equalities})
@@ -39,7 +39,7 @@ class Formulation(NamedTuple):
             f_opt=f_opt,
             x_opt=self.x_opt,
         )
-        return as_built_in(problem)
+        return as_built_in(with_options(problem, budget=budget))
 
 
 def namespace(x: Any) -> Any:
