@@ -170,9 +170,9 @@ def make_batch(task: Task, keys: Any, runs: Sequence[tuple[int, int]] = ()) -> B
     return Batch(task.with_loop(duplicated=True), keys.repeat(MIN_RUNS, 0), [*runs] * MIN_RUNS)
 
 
-def checked_budget(budget: Any, dim: int) -> int:
+def checked_budget(budget: Any, problem: Problem) -> int:
     if budget is None:
-        return min(_DEFAULT_BUDGET_PER_DIM * dim, MAX_BUDGET)
+        return options_of(problem).budget or min(_DEFAULT_BUDGET_PER_DIM * problem.dim, MAX_BUDGET)
     return whole_number("budget", budget, 1, MAX_BUDGET)
 
 
@@ -202,7 +202,7 @@ def make_task(
         return cast(value)
 
     is_endless = isinstance(budget, float | np.floating) and bool(budget == np.inf)
-    budget = MAX_BUDGET if is_endless else checked_budget(budget, problem.dim)
+    budget = MAX_BUDGET if is_endless else checked_budget(budget, problem)
     options, objective = options_of(problem), objective_of(problem, dtype)
     if options.noisy and isinstance(algorithm, HasNoisyVariant):
         algorithm = algorithm.fitted_to_noise(problem.dim, budget)

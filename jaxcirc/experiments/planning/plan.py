@@ -61,7 +61,7 @@ def make_plan(
 ) -> Plan:
     chosen = [p for item in _nonempty_list("problems", problems) for p in _problems_from(item)]
     labelled = _by_label(algorithms)
-    budgets = [checked_budget(budget, problem.dim) for problem in chosen]
+    budgets = [checked_budget(budget, problem) for problem in chosen]
     return Plan(
         algorithms=labelled,
         problems=chosen,

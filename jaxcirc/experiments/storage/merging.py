@@ -10,6 +10,7 @@ from jaxcirc.experiments.planning.plan import Plan, label_of
 from jaxcirc.experiments.storage.fingerprints import changed_parts
 from jaxcirc.experiments.storage.results import Results
 from jaxcirc.model.problem import options_of
+from jaxcirc.problems import catalog
 
 Manifest = dict[str, Any]
 
@@ -93,9 +94,10 @@ def _is_address(value: Any) -> bool:
 
 
 def _budgets_agree(stored: Manifest, new: dict[str, Any]) -> bool:
-    """Whether all problems have the same budget, or the same budget / dim."""
+    """Whether all problems have the same budget, the same budget / dim, or their suite's."""
     problems = [*stored["problems"], new]
-    return any(
+    suites = {name: entry.budget for name, entry in catalog.ENTRIES.items()}
+    return all(problem["budget"] == suites.get(problem["name"]) for problem in problems) or any(
         len({problem["budget"] / (problem["dim"] if scaled else 1) for problem in problems}) == 1
         for scaled in (False, True)
     )

@@ -101,7 +101,7 @@ def least_squares(
         host=host,
         executor=executor,
     )
-    raw_keys, budget = raw_keys_of_seeds(seed), checked_budget(budget, problem.dim)
+    raw_keys, budget = raw_keys_of_seeds(seed), checked_budget(budget, problem)
     x0 = flat_starts(box_of(problem), x0)
     seconds = math.inf if time_limit is None else positive("time_limit", time_limit)
     stops = {"x0": x0, "target": target, "patience": patience, "min_gain": min_gain}
