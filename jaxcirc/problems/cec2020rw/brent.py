@@ -69,6 +69,7 @@ def _next_step(s: _Search, xp: Any) -> tuple[Any, Any]:
     jump = quotient_or_inf(numerator, denominator)
     room = xp.minimum(best + jump - s.low, s.high - best - jump)
     is_safe = (abs(s.earlier_step) > xp.maximum(_TOLERANCE, 2 * abs(jump))) & (room > 0)
+    is_safe &= to_second != to_third  # or a fused multiply-add could make a parabola of rounding
     jump = xp.where(room < 2 * _TOLERANCE, xp.copysign(_TOLERANCE, middle - best), jump)
     larger_part = xp.where(best >= middle, s.low, s.high) - best
     return xp.where(is_safe, jump, _GOLDEN * larger_part), xp.where(is_safe, s.step, larger_part)
