@@ -33,6 +33,14 @@ class Limits(NamedTuple):
     upper: Any
 
 
+class StandardTerms(NamedTuple):
+    """What `Problem.terms` gives. A feasible point has `inequalities` ≤ 0 and `equalities` = 0."""
+
+    value: Any
+    inequalities: Any
+    equalities: Any
+
+
 TOTAL_VIOLATION = Limits(np.array([-np.inf]), np.zeros(1))  # where all are given as one
 
 
@@ -111,6 +119,20 @@ def limits_of(constraints: Sequence[Constraint], sizes: Sequence[int], tolerance
     )
     slack = tolerance * (lower == upper)
     return Limits(lower - slack, upper + slack)
+
+
+def in_standard_form(
+    value: Any, values: Any, constraints: Sequence[Constraint], sizes: Sequence[int]
+) -> StandardTerms:
+    """Measure the constraints' `values` from each finite limit, the lower one first."""
+    if not constraints:
+        return StandardTerms(value, *np.zeros((2, *value.shape, 0), value.dtype))
+    limits = np.column_stack(limits_of(constraints, sizes, 0)).astype(values.dtype)
+    is_equality = limits[:, 0] == limits[:, 1]
+    places, sides = np.nonzero(np.isfinite(limits) & ~is_equality[:, None])
+    gaps = values[..., places] - limits[places, sides]
+    inequalities = array_module(gaps).where(sides == 0, 0 - gaps, gaps)
+    return StandardTerms(value, inequalities, values[..., is_equality] - limits[is_equality, 0])
 
 
 def may_be_equality(constraint: Constraint) -> bool:

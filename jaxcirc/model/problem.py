@@ -10,17 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.common.checks import from_other_library, real_number
+from jaxcirc.common.checks import dtype_name, from_other_library, real_number
 from jaxcirc.common.keys import raw_key_of
 from jaxcirc.common.text import short_repr
 from jaxcirc.model.bounds import as_box
 from jaxcirc.model.box import Box, checked_inside, layout_of
 from jaxcirc.model.call import Call, accepts, as_arguments, key_arguments
-from jaxcirc.model.constraints import limits_of
+from jaxcirc.model.constraints import StandardTerms, in_standard_form, limits_of
 from jaxcirc.model.fallback import Fallback
 from jaxcirc.model.feasibility import value_of_score
 from jaxcirc.model.host_objective import HostObjective, passing_stop_iteration
-from jaxcirc.model.objective import Objective, score_of
+from jaxcirc.model.layout import variables_of
+from jaxcirc.model.objective import Objective, Terms, score_of
 from jaxcirc.model.options import Options
 from jaxcirc.model.probes import probes
 from jaxcirc.model.residuals import in_constraint_units
@@ -31,10 +32,15 @@ from jaxcirc.model.traced_objective import (
     UserKernel,
     error_for_the_user,
     for_any_derivative,
+    user_kernel,
     user_objective,
 )
+from jaxcirc.runtime.machine import devices, diagnosis
 from jaxcirc.runtime.programs.store import tuned_jit
+from jaxcirc.runtime.settings import default_dtype, using_dtype
 from jaxcirc.runtime.traces.tracing import inside_jit, is_traced
+
+_FLOAT64 = np.dtype(np.float64)
 
 
 class Problem:
@@ -141,10 +147,32 @@ class Problem:
             raise ValueError(f"{self.name} has no known minimum; pass f_opt= to Problem")
         return self._unbiased(x, key) - unbiased_optimum(self)
 
+    def terms(self, x: Any, key: Any = None) -> StandardTerms:
+        """The `value`, the `inequalities` (met if ≤ 0) and the `equalities`, feasible or not.
+
+        `x` is points `(..., dim)`, or one point in the structure of the bounds. The precision is
+        the one that `minimize` would choose.
+
+        >>> problem = jc.Problem(jnp.sum, [(0, 5)] * 2, constraints=lambda x: x - 2)
+        >>> value, inequalities, equalities = problem.terms([1, 3])
+        >>> float(value), inequalities.tolist(), equalities.tolist()
+        (4.0, [-1.0, 1.0], [])
+        """
+        layout, (leaves, structure) = layout_of(self._box), variables_of("x", x)
+        is_array = jax.tree_util.treedef_is_leaf(structure) and len(leaves) == 1
+        is_flat = is_array and (layout.is_flat or leaves[0].shape[-1:] == (self.dim,))
+        points, noise = self._inputs(leaves[0] if is_flat else layout.flatten("x", x), key)
+        problem, dtype = in_its_precision(self, None, (points, noise))
+        with using_dtype(dtype):
+            found, sizes = _terms_of(problem._settled, points.astype(dtype), noise)
+        value, values = (found if is_traced(found) else jax.device_get(found))[:2]
+        return in_standard_form(value + self._bias, values, self._options.constraints, sizes)
+
     def __repr__(self) -> str:
         return f"Problem(name={self.name!r}, dim={self.dim}, f_opt={self.f_opt})"
 
-    def _unbiased(self, x: Any, key: Any) -> Any:
+    def _inputs(self, x: Any, key: Any) -> tuple[Any, Any]:
+        """The checked points, and each one's noise."""
         x = from_other_library(x)
         points = (jnp if isinstance(x, jax.Array) or is_traced(x) else np).asarray(x)
         if points.shape[-1:] != (self.dim,):
@@ -156,12 +184,16 @@ class Problem:
         if self._options.noisy:
             (typed,) = key_arguments(raw_key_of("key", key))
             noise = jax.random.key_data(jax.random.split(typed, points.shape[:-1]))
+        return points, noise
+
+    def _unbiased(self, x: Any, key: Any) -> Any:
+        points, noise = self._inputs(x, key)
         given = points.dtype if jnp.issubdtype(points.dtype, jnp.floating) else float
         dtype = jnp.result_type(jax.dtypes.canonicalize_dtype(given), jnp.float32)
-        objective = objective_of(self if is_traced(x) else settled(self, dtype), dtype)
+        objective = objective_of(self if is_traced(points) else settled(self, dtype), dtype)
         if isinstance(objective, HostObjective):
             return _on_host(objective, np.asarray(points, float), noise)
-        if is_traced((objective, x)):
+        if is_traced((objective, points)):
             objective = for_any_derivative(objective)
         return _values(objective, points.astype(dtype), noise)
 
@@ -192,11 +224,35 @@ def _values(objective: Objective, points: Array, noise: Array | None) -> Array:
 @passing_stop_iteration
 def _on_host(objective: HostObjective, points: Any, noise: Any) -> Any:
     rows = points.reshape(-1, points.shape[-1])
-    values, noise = np.empty(len(rows)), None if noise is None else noise.reshape(-1, 2)
+    values, noise = np.empty(len(rows)), _rows_of_noise(noise)
     for row, value, violation, _ in objective.evaluations(rows, noise):
         feasible = violation is None or violation[..., 0] == 0
         values[row] = np.where(feasible, value, np.inf)
     return values.reshape(points.shape[:-1])[()]
+
+
+_terms = tuned_jit(Objective.__call__)
+
+
+@passing_stop_iteration
+def _terms_of(objective: Any, points: Any, noise: Any) -> tuple[Terms, tuple[int, ...]]:
+    """Add how many values each constraint has."""
+    if not isinstance(objective, HostObjective):
+        if is_traced((objective, points)):
+            objective = for_any_derivative(objective)
+        return _terms(objective, points, noise), getattr(user_kernel(objective), "sizes", ())
+    rows, shape = points.reshape(-1, points.shape[-1]), points.shape[:-1]
+    if objective.call.constraints:
+        objective = objective.with_each_constraint(rows[0])
+    table, noise = np.empty((len(rows), 1 + sum(objective.sizes))), _rows_of_noise(noise)
+    for row, value, constraints, _ in objective.evaluations(rows, noise):
+        table[row, 0], table[row, 1:] = value, constraints
+    table = table.reshape(*shape, table.shape[1])
+    return Terms(table[..., 0], table[..., 1:]), objective.sizes
+
+
+def _rows_of_noise(noise: Any) -> Any:
+    return None if noise is None else noise.reshape(-1, 2)
 
 
 class Benchmark(Problem):
@@ -260,6 +316,26 @@ def settled(problem: Problem, dtype: Any, if_it_suits: bool = False) -> Problem:
         found._options = dataclasses.replace(found._options, host=bool(found._options.host))
         return found
     return moved_to_host(problem, dtype, error)
+
+
+def in_its_precision(problem: Problem, dtype: Any, others: Any = ()) -> tuple[Problem, Any]:
+    """Settle the problem: in float64, unless the caller, the device or the function says otherwise.
+
+    If `others`, the call's further arguments, are traced, JAX decides.
+    """
+    chosen = default_dtype() if dtype is None else np.dtype(dtype_name(dtype))
+    is_abstract = inside_jit() or is_traced((others, problem.lower, problem.upper))
+    may_widen = dtype is None and not is_abstract and diagnosis.has_float64(devices.platform())
+    if may_widen and chosen != _FLOAT64:
+        try:
+            with using_dtype(_FLOAT64):
+                return settled(problem, _FLOAT64, if_it_suits=True), _FLOAT64
+        except TypeError as error:  # what fails in float32 too is shown there
+            if isinstance(error, TraceMismatchError):
+                raise
+    with using_dtype(chosen):
+        found = settled(problem, chosen)
+    return found, _FLOAT64 if dtype is None and options_of(found).host else chosen
 
 
 def moved_to_host(problem: Problem, dtype: Any, cause: Exception) -> Problem:
