@@ -12,7 +12,14 @@ from jaxcirc.engine import fused_loop, steering
 from jaxcirc.engine.noise import is_measured_again
 from jaxcirc.engine.task import Task, make_task
 from jaxcirc.model.layout import is_scalar
-from jaxcirc.model.problem import Problem, as_problem, box_of, options_of, with_options
+from jaxcirc.model.problem import (
+    Problem,
+    as_problem,
+    box_of,
+    in_its_precision,
+    options_of,
+    with_options,
+)
 from jaxcirc.model.starts import flat_starts
 from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.operators.trees import tree_where
@@ -21,7 +28,6 @@ from jaxcirc.runtime.programs.differentiation import differentiable_jit, repeat
 from jaxcirc.runtime.programs.store import Static
 from jaxcirc.runtime.settings import default_dtype
 from jaxcirc.runtime.traces.tracing import is_traced
-from jaxcirc.solve.precision import in_its_precision
 from jaxcirc.solve.pure_calls import caller_for, check_state, checked_start, one_key, with_start
 from jaxcirc.solve.stamps import stamp_of
 from jaxcirc.solve.state import Legend, State, legend_of

@@ -20,7 +20,14 @@ from jaxcirc.engine.state import State, as_reported, select_runs
 from jaxcirc.engine.task import MAX_BUDGET, Task
 from jaxcirc.model.box import layout_of
 from jaxcirc.model.host_objective import passing_stop_iteration
-from jaxcirc.model.problem import Problem, box_of, check_answer, moved_to_host, options_of
+from jaxcirc.model.problem import (
+    Problem,
+    box_of,
+    check_answer,
+    in_its_precision,
+    moved_to_host,
+    options_of,
+)
 from jaxcirc.model.trace_check import TraceMismatchError
 from jaxcirc.model.traced_objective import for_any_derivative
 from jaxcirc.runtime.machine import devices, diagnosis
@@ -31,7 +38,7 @@ from jaxcirc.runtime.traces.tracing import inside_jit, is_traced, without_deriva
 from jaxcirc.solve.callback import wrap_callback
 from jaxcirc.solve.derivatives.implicit import Found, Inputs, with_derivatives
 from jaxcirc.solve.derivatives.statement import Statement
-from jaxcirc.solve.precision import check_box, in_its_precision
+from jaxcirc.solve.precision import check_box
 from jaxcirc.solve.region import region_of
 from jaxcirc.solve.result import (
     Result,

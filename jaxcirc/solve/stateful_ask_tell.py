@@ -14,7 +14,7 @@ from jaxcirc.engine.stepper import NEVER, Stepper
 from jaxcirc.engine.task import Task, make_batch, make_task, with_total_violation
 from jaxcirc.model.bounds import as_box
 from jaxcirc.model.constraints import excess
-from jaxcirc.model.problem import Problem, box_of
+from jaxcirc.model.problem import Problem, box_of, in_its_precision
 from jaxcirc.model.starts import flat_starts
 from jaxcirc.protocol import Algorithm
 from jaxcirc.protocol.algorithm import memory_fits
@@ -63,7 +63,7 @@ class AskTell:
                 f"seed must be one seed, got {short_repr(seed)}; make a search for each"
             )
         self._x0 = flat_starts(box_of(self._problem), x0)
-        self._problem, dtype = precision.in_its_precision(self._problem, dtype)
+        self._problem, dtype = in_its_precision(self._problem, dtype)
         with using_dtype(dtype):
             stops: Any = {"target": target, "patience": patience, "min_gain": min_gain}
             task = make_task(self._algorithm, self._problem, budget, x0=self._x0, **stops)

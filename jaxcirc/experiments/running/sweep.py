@@ -33,12 +33,11 @@ from jaxcirc.experiments.storage.folder import Folder, open_folder
 from jaxcirc.experiments.storage.manifest import make_manifest
 from jaxcirc.experiments.storage.results import Part, Results
 from jaxcirc.model.host_objective import passing_stop_iteration
-from jaxcirc.model.problem import Problem
+from jaxcirc.model.problem import Problem, in_its_precision
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.machine import devices
 from jaxcirc.runtime.machine.resources import Machine, local_machine
 from jaxcirc.runtime.settings import using_dtype
-from jaxcirc.solve.precision import in_its_precision
 
 Tasks = dict[tuple[int, int], Task]  # by the algorithm's and the problem's place in a plan
 
