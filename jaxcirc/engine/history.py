@@ -35,11 +35,13 @@ def endless_checkpoints(limit: int) -> np.ndarray[Any, Any]:
 class History(Pytree):
     """The best value at a checkpoint that a run has passed is the least of `values` up to it.
 
-    A CPU has dealt with the first `filled` checkpoints.
+    A CPU has dealt with the first `filled` checkpoints. `points`, if a task keeps them, has the
+    best point at each checkpoint, and the best so far at those to come.
     """
 
     values: Array
     filled: Array
+    points: Array | None = None
 
 
 def empty_history(runs: int, length: int, dtype: Any, xp: Any = jnp) -> History:
@@ -71,7 +73,8 @@ def record(
         values = jnp.minimum(values, best[:, None])  # which the form below has not yet stored
         lower = jax.vmap(lambda best, places, new: best.at[places].min(new, mode="drop"))
         # JAX needs a derivative rule to batch the same results as the form below does.
-        return History(lower(history.values, places, values), history.filled + 0 * nfev)
+        values = lower(history.values, places, values)
+        return history.replace(values=values, filled=history.filled + 0 * nfev)
 
     def next_mark(history: History) -> Array:
         return marks.at[history.filled].get(mode="clip")
@@ -85,6 +88,7 @@ def record(
         is_new = due(history) & (next_mark(history) > before)  # the form above leaves `filled`
         slot = is_new[:, None] & (jnp.arange(len(marks)) == history.filled[:, None])
         filled = history.filled + due(history)
-        return History(jnp.where(slot, value[:, None], history.values), filled)
+        values_now = jnp.where(slot, value[:, None], history.values)
+        return history.replace(values=values_now, filled=filled)
 
     return lax.while_loop(lambda history: due(history).any(), fill, history)

@@ -211,6 +211,13 @@ def _record(
     numbers = state.nfev[:, None] + pending.number
     counts = state.nfev, nfev
     history = record(state.history, task.checkpoints, state.unbiased_best, values, numbers, counts)
+    if history.points is not None:
+        in_time = jnp.where(numbers[:, None] <= task.checkpoints[:, None], values[:, None], jnp.inf)
+        found = jax.vmap(get_rows)(pending.points, in_time.argmin(axis=2))
+        is_better = in_time.min(axis=2) < state.unbiased_best[:, None]
+        points = jnp.where(is_better[..., None], found, state.best_x[:, None])
+        points = tree_where(task.checkpoints > state.nfev[:, None], points, history.points)
+        history = history.replace(points=points)
     lowest_point, lowest = (
         jax.vmap(get_rows)(table, lowest_row) for table in (pending.points, values)
     )

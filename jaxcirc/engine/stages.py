@@ -41,6 +41,9 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
     """The state before any evaluation, whose swarm has no members."""
     dim, dtype = task.lower.shape[-1], task.lower.dtype
     zero, worst = xp.zeros(runs, np.int32), xp.full(runs, np.inf, dtype)
+    history = empty_history(runs, len(task.checkpoints), dtype, xp)
+    if task.keeps_points:
+        history = history.replace(points=xp.zeros((*history.values.shape, dim), dtype))
     return State(
         best_x=xp.broadcast_to(task.lower, (runs, dim)),
         nfev=zero,
@@ -50,7 +53,7 @@ def first_state(task: Task, runs: int, xp: Any = jnp) -> State:
         unbiased_best=worst,
         bias=xp.broadcast_to(task.bias, runs),
         rounds=zero.astype(np.uint32),
-        history=empty_history(runs, len(task.checkpoints), dtype, xp),
+        history=history,
         constrained=task.limits is not None,
         last_gain=None if task.patience is None else Gain(worst, zero),
         nan_points=zero if task.counts_nan else None,

@@ -115,6 +115,7 @@ class Task(Pytree):
     code: Any = static_field(default=None)  # the algorithm's, from `algorithm_code.code_of`
     counts_nan: bool = static_field(default=False)  # among the proposed points
     is_endless: bool = static_field(default=False)  # then `budget` is only the counters' limit
+    keeps_points: bool = static_field(default=False)  # the best one at each checkpoint
     warm: Warm | None = None
 
     def decode(self, points: Any) -> Any:

@@ -39,10 +39,12 @@ class Plan:
     black_box: bool
     algorithm_sources: list[str | None]
     problem_sources: list[str | None]
+    keeps_points: bool = False  # the best one at each checkpoint, for a competition's files
 
     def task(self, algorithm: Algorithm, problem: int) -> Task:
         task = make_task(algorithm, self.problems[problem], self.budgets[problem])
         task = task.replace(checkpoints=checkpoints(self.budgets[problem], self.history_at))
+        task = task.replace(keeps_points=self.keeps_points)
         if self.black_box and any(uses_autodiff(phase, task) for phase in task.algorithm.phases()):
             task = task.with_kind(by_differences=True)
         task = with_draws_reserved(task, self.problems[problem])

@@ -36,5 +36,6 @@ def part_of(
         nit=result.nit.astype(np.int64),
         history=result.history,
         violation=result.violation if options_of(problem).constraints else None,
+        history_x=state.history.points,
         seconds=np.full(len(seeds), seconds, float),
     )

@@ -53,6 +53,7 @@ def make_manifest(plan: Plan, environment: dict[str, Any]) -> dict[str, Any]:
         **({} if plan.target_error is None else {"target_error": plan.target_error}),
         **({} if plan.history_at is None else {"history_at": plan.history_at}),
         **({"black_box": True} if plan.black_box else {}),
+        **({"keeps_points": True} if plan.keeps_points else {}),
         "dtype": plan.dtype,
         **environment,
     }

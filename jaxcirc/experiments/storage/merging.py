@@ -54,7 +54,8 @@ def differences(stored: Manifest, asked: Manifest, plan: Plan) -> Iterator[str]:
                 before, now = short_repr(old.get(key)), short_repr(new.get(key))
                 yield f"{what}{key} was {before} and is now {now}"
 
-    yield from changes("", stored, asked, ["dtype", "target_error", "history_at", "black_box"])
+    of_all = "dtype", "target_error", "history_at", "black_box", "keeps_points"
+    yield from changes("", stored, asked, of_all)
     (labels, problems), (new_labels, new_problems) = identities(stored), identities(asked)
     for identity, entry, problem in zip(
         new_problems, asked["problems"], plan.problems, strict=True

@@ -30,6 +30,7 @@ class Part:
     seconds: Any = None
     clipped: Any = None  # only of an outside optimizer; likewise failure
     failure: Any = None
+    history_x: Any = None  # only if the plan keeps points
 
 
 OPTIONAL = ("violation", "seconds", "clipped", "failure")
@@ -67,7 +68,8 @@ class Results:
     stored violation. `constrained[p]` says whether the runs on a problem have stored violations.
 
     `seconds` is a run's time without compiling, or NaN. Of an outside optimizer, `clipped` counts
-    the points outside the box, and `failure` says why a run failed.
+    the points outside the box, and `failure` says why a run failed. A sweep of
+    `compete cec2020rw` also has `history_x`, the best point at each checkpoint.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> results.x.shape, results.x[0, 0, 2].round(2).tolist()  # the last seed's best point
@@ -93,6 +95,8 @@ class Results:
         self.seconds, self.clipped = np.full(shape, np.nan), np.zeros(shape, np.int64)
         self.failure = np.full(shape, "", object)
         self.constrained = np.zeros(len(self.problems), bool)
+        if manifest.get("keeps_points"):
+            self.history_x = np.full((*self.history.shape, max(self.dims)), np.nan)
 
         column = {seed: index for index, seed in enumerate(self.seeds)}
         for part in parts:
@@ -101,6 +105,8 @@ class Results:
                 if (values := getattr(part, field)) is not None:
                     getattr(self, field)[runs] = values
             self.x[(*runs, slice(self.dims[part.problem]))] = part.x
+            if part.history_x is not None:
+                self.history_x[(*runs, ..., slice(self.dims[part.problem]))] = part.history_x
             self.finished[runs] = True
             if part.violation is None:
                 self.violation[runs] = np.where(part.fun < np.inf, 0, np.nan)

@@ -102,11 +102,12 @@ def part_files(folder: Path) -> list[Path]:
 def read_part(path: Path, manifest: dict[str, Any]) -> Part:
     try:
         arrays = files.read_arrays(path)
-        absent = set(OPTIONAL) - set(arrays)
+        absent = {*OPTIONAL, "history_x"} - set(arrays)
         fields = [name for name in Part.__dataclass_fields__ if name not in absent]
         part = Part(**{name: arrays[name][()] for name in fields})
         problem, runs = manifest["problems"][part.problem], len(part.seed)
         shapes = {"x": (runs, problem["dim"]), "history": (runs, len(problem["checkpoints"]))}
+        shapes["history_x"] = (*shapes["history"], problem["dim"])  # type: ignore[assignment]
         shapes |= dict.fromkeys(["fun", "error", "nfev", "nit", *OPTIONAL], (runs,))  # type: ignore[arg-type]
         if (
             any(arrays[name].shape != shape for name, shape in shapes.items() if name in fields)

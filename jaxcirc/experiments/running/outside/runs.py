@@ -140,7 +140,8 @@ def _part(plan: Plan, runs: list[tuple[Job, Outcome]]) -> Part:
     job, found = runs[0][0], Outcome._make(map(np.array, zip(*(r[1] for r in runs), strict=True)))
     fields: dict[str, Any] = {"swarm": None, "rounds": None, "done": True, "nit": 0 * found.nfev}
     fields |= {"best_x": found.x, "unbiased_best": found.history[:, -1], "nfev": found.nfev}
-    fields |= {"history": History(found.history, fields["nit"]), "bias": job.task.bias}
+    points = found.points if job.task.keeps_points else None
+    fields |= {"history": History(found.history, fields["nit"], points), "bias": job.task.bias}
     state = State(constrained=job.task.limits is not None, **fields)
     seeds = [ran.order.seed for ran, _ in runs]
     part = part_of(plan, (job.algorithm, job.problem), seeds, job.task, state, found.seconds)

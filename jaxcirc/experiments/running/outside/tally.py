@@ -32,11 +32,14 @@ class Outcome(NamedTuple):
     clipped: int
     seconds: float
     failure: str = ""
+    points: Any = None  # the best one at each checkpoint, if the task keeps them
 
 
 def failed(task: Task, nfev: int, failure: str) -> Outcome:
     history = np.full(len(task.checkpoints), np.inf, task.lower.dtype)
-    return Outcome(np.full_like(task.lower[0], np.nan), history, nfev, 0, np.nan, failure)
+    x = np.full_like(task.lower[0], np.nan)
+    points = np.tile(x, (len(history), 1)) if task.keeps_points else None
+    return Outcome(x, history, nfev, 0, np.nan, failure, points)
 
 
 def _scores(objective: Any, limits: Any, points: Any, noise: Any) -> Any:
@@ -94,8 +97,7 @@ class Tally:
         self._lower, self._upper = self.bounds.T.copy()
         self._noise = np.random.default_rng([seed, 1]) if task.kind.noisy else None
         self.nfev, self.is_evaluating, self._clipped = 0, False, 0
-        self._best_x = np.full_like(task.lower[0], np.nan)
-        self._gains: list[tuple[int, float]] = [(0, np.inf)]
+        self._gains: list[tuple[int, float, Any]] = [(0, np.inf, np.nan * task.lower[0])]
         self._began = time.perf_counter() - scorer.compiling
 
     def __call__(self, x: Any) -> Any:
@@ -130,14 +132,14 @@ class Tally:
         self._clipped += int(np.count_nonzero((inside != rows).any(axis=1)[: len(scores)]))
         for row in (scores < self._gains[-1][1]).nonzero()[0]:
             if scores[row] < self._gains[-1][1]:
-                self._gains.append((self.nfev + row + 1, scores[row]))
-                self._best_x = points[row]
+                self._gains.append((self.nfev + row + 1, scores[row], points[row].copy()))
         self.nfev += len(scores)
         return scores
 
     def outcome(self) -> Outcome:
         seconds = time.perf_counter() - self._scorer.compiling - self._began
-        counts, scores = map(np.array, zip(*self._gains, strict=True))
-        history = scores[np.searchsorted(counts, self.task.checkpoints, "right") - 1]
-        history = history.astype(self.task.lower.dtype)
-        return Outcome(self._best_x, history, self.nfev, self._clipped, seconds)
+        counts, scores, points = map(np.array, zip(*self._gains, strict=True))
+        latest = np.searchsorted(counts, self.task.checkpoints, "right") - 1
+        history = scores[latest].astype(self.task.lower.dtype)
+        kept = points[latest] if self.task.keeps_points else None
+        return Outcome(points[-1], history, self.nfev, self._clipped, seconds, points=kept)
