@@ -9,7 +9,7 @@ from jaxcirc.common.text import short_repr
 from jaxcirc.experiments.planning.plan import Plan, label_of
 from jaxcirc.experiments.storage.fingerprints import changed_parts
 from jaxcirc.experiments.storage.results import Results
-from jaxcirc.model.problem import options_of
+from jaxcirc.model.problem import is_built_in, options_of
 from jaxcirc.problems import catalog
 
 Manifest = dict[str, Any]
@@ -110,7 +110,8 @@ def changed_functions(plan: Plan, found: Results, stored: Manifest | None) -> It
     for p, problem in enumerate(plan.problems):
         options, known = options_of(problem), np.isfinite(found.fun[:, p])
         entry = found.manifest["problems"][p]
-        if "source" not in entry or options.noisy or not known.any():
+        # Our own constrained problems end on a limit or a jump, where rounding would mislead.
+        if "source" not in entry or is_built_in(problem) or options.noisy or not known.any():
             continue
         # The first checkpoints have single values, whose size says how much rounding to expect.
         runs = slice(3 if options.host else 9)
