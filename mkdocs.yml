@@ -41,5 +41,5 @@ nav:
       - algorithms/peers.md
       - algorithms/rivals.md
       - writing-an-algorithm.md
-  - Reference: [api.md, problems.md, problem-list.md, results-format.md, speed.md, CHANGELOG.md]
+  - Reference: [api.md, problems.md, real-world.md, problem-list.md, results-format.md, speed.md, CHANGELOG.md]
   - Development: [architecture.md, contributing.md]

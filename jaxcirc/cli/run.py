@@ -24,7 +24,9 @@ from jaxcirc.runtime.programs.cache import use_compilation_cache
     help="Dimensions, such as 10 or 10,20, for the problems that have several.",
 )
 @click.option("--seeds", metavar="N", help="Run seeds 0 to N-1, or a list: 3,10-19. [default: 30]")
-@click.option("--budget", metavar="N", help="Evaluations per run. [default: 10000 x dim]")
+@click.option(
+    "--budget", metavar="N", help="Evaluations per run. [default: 10000 x dim, or the suite's]"
+)
 @click.option(
     "--target-error",
     metavar="E",

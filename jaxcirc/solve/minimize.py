@@ -51,7 +51,8 @@ def minimize(
         bounds: `(low, high)` pairs in a list or a dict, `scipy.optimize.Bounds`, or a `Box`. With
             `x0`, one pair may stand for all variables, and a bound may be infinite.
         algorithm: A name from `algorithms.names()`, or an instance.
-        budget: Objective evaluations, the first population included. Default 10,000 × dim.
+        budget: Objective evaluations, the first population included. Default 10,000 × dim,
+            or the competition's for a problem of `cec2020rw`.
             It may be `math.inf` if something else stops the run.
         seed: An int or a JAX key. Several give a Result with a leading axis on every field.
         x0: A point, or several, to replace members of the first population.

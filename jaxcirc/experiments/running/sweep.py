@@ -64,7 +64,7 @@ def sweep(
         algorithms: Names or instances, or a mapping from your labels to them.
         problems: Problems, or the names of problems or suites.
         seeds: A count, which means 0 to count − 1, or the seeds themselves.
-        budget: Objective evaluations per run. Default 10,000 × each problem's dimension.
+        budget: Objective evaluations per run. Default 10,000 × dim, or `cec2020rw`'s own.
         target_error: End a run at the first evaluation whose error is at most this, which `nfev`
             then names. A problem without a known minimum still gets its whole budget.
         out: A folder for the results, which are written as they finish. If it holds some
