@@ -35,7 +35,7 @@ def _quadratic_forms(matrix: Any, rows: Any) -> Any:
 def _modes(stiffness: Any, mass: Any) -> Any:
     """The modes of vibration as columns, from the slowest on, without derivatives."""
     if isinstance(mass, np.ndarray):
-        root = np.linalg.inv(np.linalg.cholesky(mass))
+        root: Any = np.linalg.inv(np.linalg.cholesky(mass))
         return root.T @ np.linalg.eigh(root @ stiffness @ root.T)[1]
     stiffness, mass = without_derivatives((stiffness, mass))
     root = linalg.solve_lower(linalg.cholesky(mass), like(mass, np.eye(len(mass))))
