@@ -96,32 +96,38 @@ def tune_command(
 
 
 @click.command("compete")
-@click.argument("competition", type=click.Choice(["cec2026"]), metavar="cec2026")
+@click.argument("competition", type=click.Choice(["cec2026", "cec2020rw"]))
 @click.option(
     "--algorithms",
     required=True,
     metavar="LIST",
     help="As for run. A label starts the names of its files, so make it your paper's ID.",
 )
-@click.option("--out", default="runs/cec2026", show_default=True, metavar="DIR")
+@click.option("--out", metavar="DIR", help="[default: runs/COMPETITION]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option(
     "--replace", metavar="LABEL", multiple=True, help="Make this label's runs in the folder anew."
 )
 def compete_command(
-    competition: str, out: str, scheduler: str | None, replace: tuple[str, ...], **flags: str | None
+    competition: str,
+    out: str | None,
+    scheduler: str | None,
+    replace: tuple[str, ...],
+    **flags: str | None,
 ) -> None:
     """Run a competition's protocol, and write the files that its organisers ask for."""
     from jaxcirc import analysis
     from jaxcirc.experiments.running.cluster import connect
-    from jaxcirc.papers import cec2026
+    from jaxcirc.papers import cec2020rw, cec2026
 
     use_compilation_cache()
     with connect(scheduler) as client:
-        entry = cec2026.compete(parsed_flags(flags)["algorithms"], out, client, replace)
+        compete = {"cec2026": cec2026.compete, "cec2020rw": cec2020rw.compete}[competition]
+        algorithms = parsed_flags(flags)["algorithms"]
+        entry = compete(algorithms, out or f"runs/{competition}", client, replace)
     click.echo(analysis.format_table(entry.complexity, digits=3))
-    if len(entry.results.algorithms) > 1:
-        click.echo(analysis.format_table(analysis.u_score(entry.results), digits=9))
+    if entry.score is not None:
+        click.echo(analysis.format_table(entry.score, digits=9))
     click.echo(f"The files to send are in {entry.folder}")
 
 
