@@ -11,12 +11,11 @@ from jaxcirc.engine.pace import Pace
 from jaxcirc.engine.state import State, is_done, objective_values, select_runs
 from jaxcirc.experiments.planning.plan import label_of, make_plan
 from jaxcirc.model.host_objective import passing_stop_iteration
-from jaxcirc.model.problem import Problem, bias_of, unbiased_optimum
+from jaxcirc.model.problem import Problem, bias_of, in_its_precision, unbiased_optimum
 from jaxcirc.protocol import Algorithm
 from jaxcirc.runtime.machine import diagnosis
 from jaxcirc.runtime.machine.resources import local_machine
 from jaxcirc.runtime.settings import using_dtype
-from jaxcirc.solve.precision import in_its_precision
 
 _SNAPSHOTS = 1_000
 
