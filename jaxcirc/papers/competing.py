@@ -83,7 +83,7 @@ def write_tables(stem: Path, table: pd.DataFrame, digits: int) -> None:
         _write(stem.with_suffix(suffix), format_table(table, style, digits=digits))
 
 
-def _earlier_times(path: Path) -> dict[str, Any]:
+def _earlier_times(path: Path) -> dict[Any, Any]:
     """T1, T2 and their ratio for each entry that an earlier command has timed."""
     if not (file := path / _TIMES).exists():
         return {}
