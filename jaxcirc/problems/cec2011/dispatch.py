@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcirc.operators.elementary import sinpi
-from jaxcirc.problems.cec2011.constants import table
+from jaxcirc.problems.tables import table
 
 
 def _violation(power: Array, low: Array, high: Array) -> Array:
@@ -33,17 +33,17 @@ class Dispatch:
         return self.units * (1 if self.demand else 24)
 
     def bounds(self) -> tuple[Any, Any]:
-        units = table(f"units_{self.units}")
+        units = table("cec2011", f"units_{self.units}")
         # F12's tenth unit is fixed at 55 MW. Its official range has this slack, at a penalty.
         upper = np.maximum(units["max"], units["min"] + 0.1)
         return np.resize(units["min"], self.dim), np.resize(upper, self.dim)
 
     def tables(self) -> dict[str, Any]:
-        tables = table(f"units_{self.units}")
-        demand = self.demand or table("hourly_demand")[f"units_{self.units}"]
+        tables = table("cec2011", f"units_{self.units}")
+        demand = self.demand or table("cec2011", "hourly_demand")[f"units_{self.units}"]
         tables["demand"] = np.atleast_1d(demand) * 1.0
         if self.fixed_loss is not None:
-            linear, *quadratic = table(f"losses_{self.units}").values()
+            linear, *quadratic = table("cec2011", f"losses_{self.units}").values()
             tables["losses"] = (1e-5 * linear, 1e-5 * np.array(quadratic))
         return tables
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.problems.cec2011.constants import table
+from jaxcirc.problems.tables import table
 
 _GENERATION = (0.5, 0, 1.65, 0, 0, 5.45)
 _LOAD = (0.8, 2.4, 0.4, 1.6, 2.4, 0)
@@ -22,7 +22,7 @@ def _incidence(lines: dict[str, Any], count: int) -> Any:
 
 
 def expansion_tables() -> dict[str, Any]:
-    old, new = table("expansion_existing"), table("expansion_candidates")
+    old, new = table("cec2011", "expansion_existing"), table("cec2011", "expansion_candidates")
     lines = {name: np.append(old[name], new[name]) for name in old}
     return {
         "incidence": _incidence(lines, 6),
@@ -50,9 +50,9 @@ def network_expansion(x: Array, tables: dict[str, Array]) -> Array:
 
 def _pricing_parties() -> tuple[dict[str, Any], dict[str, Any], Any]:
     """Generators, loads, and the power already contracted between each pair."""
-    generators, loads = table("pricing_generators"), table("pricing_loads")
+    generators, loads = table("cec2011", "pricing_generators"), table("cec2011", "pricing_loads")
     contracted = np.zeros((len(generators["bus"]), len(loads["bus"])))
-    for generator, load, power in zip(*table("pricing_contracts").values(), strict=True):
+    for generator, load, power in zip(*table("cec2011", "pricing_contracts").values(), strict=True):
         contracted[generators["bus"] == generator, loads["bus"] == load] = power
     return generators, loads, contracted
 
@@ -64,7 +64,7 @@ def pricing_bounds() -> tuple[Any, Any]:
 
 def pricing_tables() -> dict[str, Any]:
     generators, loads, contracted = _pricing_parties()
-    lines = table("pricing_lines")
+    lines = table("cec2011", "pricing_lines")
     incidence = _incidence(lines, 30)
     conductance = incidence.T / lines["reactance"]
     flow_per_injection = np.linalg.solve(conductance @ incidence, conductance)

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcirc.problems.cec2011.constants import table
 from jaxcirc.problems.linear_systems import matrix_expm1
+from jaxcirc.problems.tables import table
 from jaxcirc.runtime.kernels.loops import fusion_barrier
 from jaxcirc.runtime.kernels.polynomials import exp
 
@@ -28,7 +28,7 @@ _REACTIONS = [(1, 2), (2, 3), (2, 5), (5, 2), (5, 4), (4, 5), (6, 5), (5, 6), (5
 def catalyst_table() -> Any:
     """The rate matrix's coefficients `[power of the blend, species, species]`."""
     matrices = np.zeros((4, 7, 7))
-    cubics = np.transpose([*table("catalyst_rates").values()])
+    cubics = np.transpose([*table("cec2011", "catalyst_rates").values()])
     for (taken, given), cubic in zip(_REACTIONS, cubics, strict=True):
         matrices[:, taken - 1, taken - 1] -= cubic
         matrices[:, given - 1, taken - 1] += cubic
