@@ -20,7 +20,7 @@ def _feeds(cattle: str) -> dict[str, Any]:
 
 def _totals(ration: Any, cattle: str, *columns: str) -> Any:
     contents = np.array([_feeds(cattle)[column] for column in columns])
-    return (like(ration, contents) * ration).sum(axis=1)
+    return like(ration, contents) @ ration
 
 
 def _beef(f_opt: float, dry_matter: float, **ranges: Range) -> Entry:

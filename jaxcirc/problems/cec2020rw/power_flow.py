@@ -52,8 +52,7 @@ def _parts(numbers: Any) -> Any:
 
 
 def _times(matrix: Any, vector: Any) -> Any:
-    """`matrix @ vector`, which a GPU would round to 10 bits in float32."""
-    return (like(vector, matrix) * vector).sum(axis=1)
+    return like(vector, matrix) @ vector
 
 
 def _placed(values: Any, nodes: tuple[int, ...], count: int) -> Any:
