@@ -1,5 +1,5 @@
-"""The applications for which ICSBO and LF-ACSA were published."""
+"""The applications for which ICSBO, LF-ACSA and DEC-ACSA were published."""
 
-from jaxcirc.problems.engineering import beamforming, dc_motor
+from jaxcirc.problems.engineering import beamforming, dc_motor, photovoltaics
 
-SUITE = {"beamforming": beamforming.ENTRY, "dc_motor_pid": dc_motor.ENTRY}
+SUITE = {"beamforming": beamforming.ENTRY, "dc_motor_pid": dc_motor.ENTRY, **photovoltaics.ENTRIES}
