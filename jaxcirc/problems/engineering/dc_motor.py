@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.polynomial import Polynomial
 
 from jaxcirc.common.checks import check_order, positive
 from jaxcirc.model.objective import Objective
+from jaxcirc.problems.engineering.transfer_functions import TransferFunction
 from jaxcirc.problems.entry import Definition, Entry
 from jaxcirc.problems.linear_systems import matrix_expm1, product, square_minus_identity
 
@@ -70,6 +72,30 @@ def _define(
     kernel = _Itae(squarings=6 + 4 * max(0, math.ceil(math.log(norm, 16))))
     motor = {"plant": plant, "gain": gain, "step": step}
     return Definition(Objective(kernel, motor), bounds=bounds)
+
+
+class Loop(NamedTuple):
+    """How a controlled motor's speed answers the error, the set point and a load's torque."""
+
+    open: TransferFunction
+    closed: TransferFunction
+    load: TransferFunction
+
+
+def loop_of(gains: Any, motor: dict[str, float]) -> Loop:
+    """`motor` has all the parameters of the problem."""
+    (kp, ki, kd), torque = gains, motor["torque_constant"]
+    armature = Polynomial([motor["resistance"], motor["inductance"]])
+    rotor = Polynomial([motor["friction"], motor["inertia"]])
+    plant = armature * rotor + torque * motor["emf_constant"]
+    # Without Ki there is no integrator, whose pole at 0 would count as unstable.
+    controller, integrator = ([ki, kp, kd], [0, 1]) if ki else ([kp, kd], [1])
+    forward, lag = torque * Polynomial(controller), plant * Polynomial(integrator)
+    return Loop(
+        TransferFunction(forward, lag),
+        TransferFunction(forward, lag + forward),
+        TransferFunction(-armature * Polynomial(integrator), lag + forward),
+    )
 
 
 ENTRY = Entry("DC-motor PID tuning", (3,), lambda: _GAINS, _define)
