@@ -28,6 +28,10 @@ def _our_figures(runs: Runs, measure: str) -> tuple[Any, Any, str]:
             best = pd.Series({a: runs.samples[a, problem].fun.min() for a in runs.algorithms})
             # Papers print about so many digits, and closer values are one minimum.
             return best, best.map(lambda value: float(f"{value:.4g}")), "best values"
+        case "mean value":
+            (problem,) = runs.problems
+            mean = pd.Series({a: runs.samples[a, problem].fun.mean() for a in runs.algorithms})
+            return mean, mean, "mean values"
         case "rank-sum counts":
             control = runs.algorithms[0]
             counts = pairwise.rank_sum_counts(runs, control=control, corrected=False)

@@ -1,10 +1,16 @@
 """The pictures that the papers have and an ordinary report has not."""
 
+from collections.abc import Callable
+from typing import Any
+
 from jaxcirc.analysis.plots.errors import plot_convergence
 from jaxcirc.analysis.plots.illustrations import plot_beam_pattern, plot_levy_walk, plot_surface
+from jaxcirc.analysis.plots.motor import plot_motor
 from jaxcirc.analysis.plots.search import plot_exploration, plot_search
 from jaxcirc.analysis.reading.runs import Runs
-from jaxcirc.analysis.reports.exhibits import Picture
+from jaxcirc.analysis.reports.exhibits import Picture, Table
+from jaxcirc.analysis.statistics.designs import design_table
+from jaxcirc.analysis.statistics.motor import motor_table
 from jaxcirc.experiments.planning.plan import Plan
 
 _WALKS = (
@@ -12,10 +18,16 @@ _WALKS = (
     "of the paper lacks its three values of β, so these are ours."
 )
 
+_CONTROLLERS = "Of each algorithm's best run. The load and the changed parameters are our choice."
 
-def pictures_of(names: tuple[str, ...], runs: Runs) -> list[Picture]:
+
+def _best_gains(runs: Runs) -> dict[str, Any]:
+    return design_table(runs, *runs.problems).drop("cost").to_dict("list")
+
+
+def pictures_of(names: tuple[str, ...], runs: Runs) -> list[Picture | Table]:
     so_far, first = "The best error so far.", runs.problems[:3]
-    makers = {
+    makers: dict[str, Callable[[], Picture | Table]] = {
         "mean": lambda: Picture("Mean convergence", so_far, plot_convergence(runs, line="mean")),
         "runs": lambda: Picture(
             "Every run", so_far, plot_convergence(runs, problems=first, line="runs")
@@ -23,6 +35,12 @@ def pictures_of(names: tuple[str, ...], runs: Runs) -> list[Picture]:
         "time": lambda: Picture("Against time", so_far, plot_convergence(runs, against="seconds")),
         "beam": lambda: Picture("Beam patterns", "Of the best runs.", plot_beam_pattern(runs)),
         "walk": lambda: Picture("Lévy flights", _WALKS, plot_levy_walk(beta=(0.5, 1.5, 3))),
+        "controllers": lambda: Table(
+            "controllers", "The tuned controllers", _CONTROLLERS, motor_table(_best_gains(runs))
+        ),
+        "motor": lambda: Picture(
+            "The motor's responses", _CONTROLLERS, plot_motor(_best_gains(runs))
+        ),
     }
     return [makers[name]() for name in names if name != "time" or runs.timed(runs.problems)]
 
