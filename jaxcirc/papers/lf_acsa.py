@@ -23,7 +23,8 @@ PAPER = Paper(
     "LF-ACSA: Özcan and Gürsoy-Demir (2026)",
     "We have the paper's pseudocode and its authors' repository, but not its experimental section. "
     "The sizes are those of the repository's notebook: its defaults for the motor, and its example "
-    "for the benchmarks. The 30 runs, and the rivals' versions, are our choice.",
+    "for the benchmarks. The 30 runs, the rivals' versions, and the motor's load and changed "
+    "parameters are our choice.",
     (
         Study(
             name="dc_motor",
@@ -37,6 +38,7 @@ PAPER = Paper(
             ranking=("lf_acsa", f"acsa {_RIVALS}"),
             measure="best value",
             figures={"lf_acsa": 4.14e-4},
+            pictures=("controllers", "motor"),
         ),
         dataclasses.replace(
             _CEC,

@@ -28,17 +28,18 @@ def reproduce(
     studies: str | Iterable[str] | None = None,
     progress: bool = True,
 ) -> Path:
-    """Run the protocol of "acsa", "lf-acsa", "icsbo", "bho" or "lfo"; return the report's path.
+    """Run a paper's protocol, and return the report's path.
 
-    Each of the paper's studies is a sweep in a folder of `out`, and `studies` chooses some by those
-    names. `quick` runs a few problems with 5 seeds and at most 2,000 evaluations, and `seeds`
-    replaces the paper's number of runs.
+    `paper` is "acsa", "lf-acsa", "dec-acsa", "icsbo", "bho" or "lfo". Each of its studies is a
+    sweep in a folder of `out`, and `studies` chooses some by those names. `quick` runs a few
+    problems with 5 seeds and at most 2,000 evaluations, and `seeds` replaces the paper's number of
+    runs.
 
     >>> page = jc.analysis.reproduce("lf-acsa", "paper", quick=True, progress=False)
     >>> page.as_posix(), jc.load("paper/dc_motor-quick").algorithms
     ('paper/report.html', ['lf_acsa', 'acsa', 'de', 'pso', 'efo', 'ga', 'sca', 'sma'])
     """
-    protocol = PAPERS[one_of("paper", "lf-acsa" if paper == "lf_acsa" else paper, PAPERS)]
+    protocol = PAPERS[one_of("paper", str(paper).replace("_", "-"), PAPERS)]
     folder, intro = as_path("out", out, "folder"), protocol.departures
     chosen = _chosen(protocol, studies, quick)
     if lack := next((study.lacks() for study in chosen if not quick and study.lacks()), None):

@@ -12,6 +12,7 @@ from jaxcirc.papers.comparison import compare_rankings, comparisons
 SIZES = {  # algorithms, those from mealpy, problems and seeds of each study
     "acsa": [(9, 0, 16, 25), (9, 0, 12, 25), (1, 64, 16, 25), (1, 64, 12, 25)],
     "lf-acsa": [(8, 0, 1, 30), (8, 0, 23, 30), (8, 0, 12, 30)],
+    "dec-acsa": [(5, 1, 1, 30), (5, 1, 1, 30)],
     "icsbo": [(6, 0, 29, 30), (5, 0, 29, 30), (5, 0, 29, 30), (3, 0, 1, 30), (28, 0, 29, 30)],
     "bho": [(9, 0, 17, 30)],
     "lfo": [(6, 0, 3, 100), (6, 0, 1, 20), (6, 0, 1, 10)],
@@ -52,6 +53,9 @@ def test_a_paper_is_judged_by_its_own_statistic():
 
     # The claim is the lowest value, which one lucky run makes true.
     assert "does not contradict" in caption("lf-acsa", lf_acsa=[[1, 9, 9, 9]], de=[[2, 3, 4, 5]])
+    # By the mean, it does not.
+    said = caption("dec-acsa", dec_acsa=[[1, *range(20, 29)]], pso=[range(2, 12)])
+    assert "dec_acsa is behind pso" in said
     # Counts against ICSBO say nothing of the order of its rivals.
     runs = np.arange(1, 7)
     said = caption("icsbo", icsbo=[runs] * 2, csbo=[runs + 90] * 2, mtv_sca=[runs + 9] * 2)
@@ -64,6 +68,7 @@ def test_a_quick_version_reaches_its_report(tmp_path):
     page = jc.analysis.reproduce("lf-acsa", tmp_path, quick=True, progress=False).read_text("utf-8")
     assert "This is a reduced version" in page
     assert "ranking beside ours" in page
+    assert "phase margin" in page
     assert jc.load(tmp_path / "dc_motor-quick").fun.min() == pytest.approx(4.14e-4, rel=0.05)
 
 
