@@ -26,7 +26,8 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Solving: [interface.md, own-problems.md, least-squares.md, hybrids.md, jax.md, coming-from.md]
+  - Solving:
+      [interface.md, own-problems.md, recipes.md, least-squares.md, hybrids.md, jax.md, coming-from.md]
   - Comparing:
       [sweeps.md, analysis.md, plots.md, importing.md, outside.md, tuning.md, bias.md, competition.md,
        papers.md, clusters.md]

@@ -11,6 +11,7 @@ from jaxcirc.analysis.plots.critical_difference import plot_critical_difference
 from jaxcirc.analysis.plots.errors import plot_boxes, plot_convergence, plot_ecdf
 from jaxcirc.analysis.plots.grid import plot_grid
 from jaxcirc.analysis.plots.illustrations import plot_beam_pattern, plot_levy_walk, plot_surface
+from jaxcirc.analysis.plots.motor import plot_motor
 from jaxcirc.analysis.plots.qualitative import plot_qualitative
 from jaxcirc.analysis.plots.search import plot_exploration, plot_search
 from jaxcirc.analysis.reading.cec_entries import read_cec
@@ -24,6 +25,7 @@ from jaxcirc.analysis.statistics.competition import u_score
 from jaxcirc.analysis.statistics.complexity import complexity_table
 from jaxcirc.analysis.statistics.designs import design_table
 from jaxcirc.analysis.statistics.journal import comparison_table
+from jaxcirc.analysis.statistics.motor import motor_table
 from jaxcirc.analysis.statistics.omnibus import dunn, friedman, kruskal, shapiro
 from jaxcirc.analysis.statistics.pairwise import rank_sum, rank_sum_counts, sign_test, signed_rank
 from jaxcirc.analysis.statistics.significance import a12, holm
@@ -51,6 +53,7 @@ __all__ = [
     "friedman",
     "holm",
     "kruskal",
+    "motor_table",
     "normalized_table",
     "plot_beam_pattern",
     "plot_boxes",
@@ -60,6 +63,7 @@ __all__ = [
     "plot_exploration",
     "plot_grid",
     "plot_levy_walk",
+    "plot_motor",
     "plot_qualitative",
     "plot_search",
     "plot_surface",

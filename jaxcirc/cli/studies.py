@@ -163,7 +163,7 @@ def complexity_command(file: str | None, runs: int, style: str, **flags: str | N
 
 
 @click.command("reproduce")
-@click.argument("paper", metavar="acsa|lf-acsa|icsbo|bho|lfo")
+@click.argument("paper", metavar="acsa|lf-acsa|dec-acsa|icsbo|bho|lfo")
 @click.option("--out", metavar="DIR", help="For the results and the report. [default: runs/PAPER]")
 @click.option("--quick", is_flag=True, help="A few problems, 5 seeds, at most 2000 evaluations.")
 @click.option("--seeds", type=int, help="Runs of each problem. [default: the paper's]")

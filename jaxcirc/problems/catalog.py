@@ -45,7 +45,7 @@ SOURCES = {
     "classic": "Özcan, Utku and Berber (2025), the ACSA paper, Table 2",
     "yao": "Yao, Liu and Lin (1999), Evolutionary programming made faster",
     "lfo": "Global optimization using Lévy flights (2004)",
-    "engineering": "the ICSBO paper, section 5.4, and the LF-ACSA paper",
+    "engineering": "the ICSBO paper, section 5.4, and the LF-ACSA and DEC-ACSA papers",
     "designs": "common use; most are also in Kumar et al., the CEC 2020 real-world problems",
     "cec2006": "Liang et al., the CEC 2006 constrained problems",
     "cec2011": "Das and Suganthan, the CEC 2011 real-world problems",
