@@ -16,7 +16,7 @@ def _duration(loop: Loop, load: float, measure: str) -> float:
     settled, poles = measures_of(loop, load)[measure], loop.closed.denominator.roots()
     if 0 < settled < np.inf:
         return 2 * settled
-    return 5 / abs(poles).min() if loop.closed.is_stable() else 20 / abs(poles[-1])
+    return 5 / np.abs(poles).min() if loop.closed.is_stable() else 20 / abs(poles[-1])
 
 
 def _step(system: TransferFunction, end: float) -> tuple[Any, Any]:
@@ -27,7 +27,7 @@ def _step(system: TransferFunction, end: float) -> tuple[Any, Any]:
 def _frequencies(loops: list[Loop]) -> Any:
     """From a decade below the poles of the open and the closed loops, to a decade above."""
     poles = [part.denominator.roots() for loop in loops for part in (loop.open, loop.closed)]
-    corners = abs(np.concatenate(poles))
+    corners = np.abs(np.concatenate(poles))
     return np.geomspace(corners[corners > 0].min() / 10, corners.max() * 10, 1000)
 
 

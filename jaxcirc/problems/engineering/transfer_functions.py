@@ -39,7 +39,7 @@ class TransferFunction(NamedTuple):
 
     def whole_step(self) -> tuple[Any, Any]:
         """A stable system's step response, sampled for the speed and for the decay of each pole."""
-        poles = self.denominator.roots()
+        poles: Any = self.denominator.roots()
         ends = 20 / np.unique([abs(poles), -poles.real])
         times, values = np.hstack([self.step(end) for end in ends])
         times, first = np.unique(times, return_index=True)
