@@ -21,7 +21,7 @@ _WALKS = (
 _CONTROLLERS = "Of each algorithm's best run. The load and the changed parameters are our choice."
 
 
-def _best_gains(runs: Runs) -> dict[str, Any]:
+def _best_gains(runs: Runs) -> dict[Any, Any]:
     return design_table(runs, *runs.problems).drop("cost").to_dict("list")
 
 
