@@ -127,6 +127,7 @@ SUITE = {
         ),
         [(1, 99), (1, 99), (10, 200), (10, 200)],
         6059.714335048436,
+        ["shell (1/16 in)", "head (1/16 in)", "radius", "length"],
     ),
     "welded_beam": formulation_entry(
         "Welded beam",
@@ -137,6 +138,7 @@ SUITE = {
         ),
         [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)],
         1.724852308597,
+        ["weld thickness", "weld length", "beam height", "beam width"],
     ),
     "spring": formulation_entry(
         "Tension and compression spring",
@@ -145,6 +147,7 @@ SUITE = {
         ),
         [(0.05, 2), (0.25, 1.3), (2, 15)],
         0.012665232788,
+        ["wire diameter", "coil diameter", "active turns"],
     ),
     "speed_reducer": formulation_entry(
         "Speed reducer",
@@ -156,17 +159,20 @@ SUITE = {
         ),
         [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)],
         2994.4710661468,
+        ["face width", "module", "teeth", "length 1", "length 2", "diameter 1", "diameter 2"],
     ),
     "three_bar_truss": formulation_entry(
         "Three-bar truss",
         Formulation(truss_volume, truss_limits, x_opt=[0.788675134595, 0.408248290464]),
         [(0, 1), (0, 1)],
         263.8958433764684,
+        ["outer area", "middle area"],
     ),
     "gear_train": formulation_entry(
         "Gear train",
         Formulation(gear_error, integrality=[True] * 4, x_opt=[16, 19, 43, 49]),
         [(12, 60)] * 4,
         2.7008571488865134e-12,
+        ["driver 1", "driver 2", "driven 1", "driven 2"],
     ),
 }

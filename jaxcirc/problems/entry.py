@@ -33,6 +33,7 @@ class Entry:
     defined_outside_box: bool = False  # and never below f_opt there
     is_plain: bool = False  # built as a user's Problem is, not as a Benchmark
     budget: int | None = None  # a competition's, for a Formulation
+    variables: Sequence[str] = ()  # their names in a table of designs
 
 
 def formula_entry(
@@ -51,10 +52,20 @@ def formula_entry(
 
 
 def formulation_entry(
-    title: str, formulation: Formulation, bounds: Sequence[tuple[float, float]], f_opt: float | None
+    title: str,
+    formulation: Formulation,
+    bounds: Sequence[tuple[float, float]],
+    f_opt: float | None,
+    variables: Sequence[str] = (),
 ) -> Entry:
     """The entry of a problem with constraints or integers. Each variable has its own bounds."""
     lower, upper = zip(*bounds, strict=True)
     return Entry(
-        title, (len(bounds),), lambda: (lower, upper), lambda _: formulation, f_opt, is_plain=True
+        title,
+        (len(bounds),),
+        lambda: (lower, upper),
+        lambda _: formulation,
+        f_opt,
+        is_plain=True,
+        variables=variables,
     )

@@ -111,7 +111,7 @@ def test_the_neural_members_move_in_one_round(name):
 
 @pytest.mark.parametrize(
     "suite",
-    ["basic", "classic", "lfo", "engineering", "cec2011"]
+    ["basic", "classic", "lfo", "engineering", "cec2011", "cec2020rw"]
     + [pytest.param(name, marks=needs_cec) for name in ("cec2017", "cec2022")],
 )
 def test_the_problems_lower_without_faults(suite):

@@ -1,5 +1,6 @@
 """The best design that each algorithm found."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,19 +8,21 @@ import pandas as pd
 
 from jaxcirc.analysis.reading.runs import Data, runs_of
 from jaxcirc.common.checks import one_of
+from jaxcirc.common.text import short_repr
 from jaxcirc.model.box import layout_of
 from jaxcirc.model.layout import spelled
-from jaxcirc.model.objective import terms_in_turn
-from jaxcirc.model.problem import Problem, box_of, objective_of, options_of, settled
+from jaxcirc.model.problem import Problem, box_of, is_built_in, options_of
 from jaxcirc.problems import catalog
-from jaxcirc.runtime.settings import using_dtype
 
 
-def design_table(data: Data, problem: str | Problem) -> pd.DataFrame:
+def design_table(
+    data: Data, problem: str | Problem, *, names: Sequence[str] | None = None
+) -> pd.DataFrame:
     """Each algorithm's best run on one problem: its cost, variables and constraint values.
 
-    `problem` is a built-in name, or your own Problem. The constraints are evaluated again, in
-    float64. Without a feasible run, it is the one that violates them least.
+    `problem` is a built-in name, or your own Problem. Variables have their names from its bounds,
+    from the catalog, or from `names`. The rows g are inequalities, which hold if they are at most
+    0, and the rows h are equalities. Without a feasible run, it is the one that violates them least.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> jc.analysis.design_table(results, "classic/leon").round(2)
@@ -50,23 +53,24 @@ def design_table(data: Data, problem: str | Problem) -> pd.DataFrame:
             raise ValueError(f"{name} is not built in, so pass its Problem in place of its name")
         problem = catalog.get(name, dim=sizes.pop())
     violations, costs, points = map(np.array, zip(*best.values(), strict=True))
-    places = layout_of(box_of(problem)).places()
-    names = [spelled(path, at) for path, at in places if path]
-    rows = {"cost": costs} | dict(
-        zip(names or [f"x{i + 1}" for i in range(problem.dim)], points.T, strict=True)
-    )
+    rows = [("cost", costs), *zip(_names(problem, names), points.T, strict=True)]
     if options_of(problem).constraints:
-        rows |= {f"g{i + 1}": values for i, values in enumerate(_constraints(problem, points).T)}
-        rows["violation"] = violations
-    index = pd.Index(rows, name="quantity")
-    return pd.DataFrame(list(rows.values()), index, pd.Index(best, name="algorithm"))
+        _, inequalities, equalities = problem.terms(points, key=0)
+        for letter, each in [("g", inequalities), ("h", equalities)]:
+            rows += [(f"{letter}{i}", values) for i, values in enumerate(each.T, start=1)]
+        rows.append(("violation", violations))
+    labels, figures = zip(*rows, strict=True)
+    return pd.DataFrame(
+        figures, pd.Index(labels, name="quantity"), pd.Index(best, name="algorithm")
+    )
 
 
-def _constraints(problem: Problem, points: Any) -> Any:
-    with using_dtype("float64"):
-        problem = settled(problem, np.float64)
-        objective = objective_of(problem, np.float64)
-        if options_of(problem).host:
-            return np.array([objective.constraints_at(x)[0] for x in points])
-        noise = np.zeros(2, np.uint32) if options_of(problem).noisy else None
-        return np.asarray(terms_in_turn(objective, points, noise).constraints)
+def _names(problem: Problem, given: Sequence[str] | None) -> Sequence[str]:
+    if given is None:
+        entry = catalog.ENTRIES.get(problem.name.partition("(")[0])
+        own = [spelled(path, at) for path, at in layout_of(box_of(problem)).places() if path]
+        built_in = entry.variables if entry and is_built_in(problem) else ()
+        return own or built_in or [f"x{i + 1}" for i in range(problem.dim)]
+    if isinstance(given, str) or len(given) != problem.dim:
+        raise ValueError(f"names must be a list of {problem.dim} names, got {short_repr(given)}")
+    return list(given)

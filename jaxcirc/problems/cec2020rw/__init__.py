@@ -10,15 +10,22 @@ import dataclasses
 from jaxcirc.problems.cec2020rw import (
     bearings,
     chemical,
+    feeds,
     gears,
     gripper,
+    inverters,
     machine_parts,
+    power_flow,
     separation,
     structures,
     synthesis,
+    wind_farm,
 )
 
-_MODULES = chemical, separation, synthesis, machine_parts, gears, bearings, gripper, structures
+_MODULES = (
+    *(chemical, separation, synthesis, machine_parts, gears, bearings, gripper, structures),
+    *(power_flow, wind_farm, inverters, feeds),
+)
 _LARGEST_DIMS = 10, 30, 50, 150
 _BUDGETS = 100_000, 200_000, 400_000, 800_000, 1_000_000
 

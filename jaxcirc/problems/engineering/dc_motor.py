@@ -98,4 +98,4 @@ def loop_of(gains: Any, motor: dict[str, float]) -> Loop:
     )
 
 
-ENTRY = Entry("DC-motor PID tuning", (3,), lambda: _GAINS, _define)
+ENTRY = Entry("DC-motor PID tuning", (3,), lambda: _GAINS, _define, variables=("Kp", "Ki", "Kd"))

@@ -12,6 +12,7 @@ from jaxcirc.problems.formulation import quotient_or_inf
 from jaxcirc.problems.tables import table
 
 _VOLTS_PER_KELVIN = 1.3806503e-23 / 1.60217646e-19  # k/q, with the field's customary digits
+_VARIABLES = "Iph (A)", "I0 (μA)", "Rs (Ω)", "Rsh (Ω)", "n", "I02 (μA)", "n2"
 
 
 def _rmse(x: Array, device: dict[str, Array]) -> Array:
@@ -36,7 +37,8 @@ def _entry(
         return Definition(Objective(_rmse, data), x_opt)
 
     lower, upper = zip(*bounds, strict=True)
-    return Entry(title, (len(bounds),), lambda: (lower, upper), define, f_opt)
+    names = _VARIABLES[: len(bounds)]
+    return Entry(title, (len(bounds),), lambda: (lower, upper), define, f_opt, variables=names)
 
 
 _CELL = [(0, 1), (0, 1), (0, 0.5), (0, 100), (1, 2)]

@@ -145,6 +145,19 @@ def test_a_design_table_gives_the_best_run_with_its_constraints(folder):
     np.testing.assert_allclose(table.loc[["cost", "g1"]], [cost(points), area(points)])
     with pytest.raises(ValueError, match="pass its Problem"):
         analysis.design_table(folder, "plate")
+    assert analysis.design_table(folder, PLATE, names=["w", "cost"]).index[1:3].tolist() == [
+        "w",
+        "cost",
+    ]
+
+
+def test_a_built_in_design_has_named_variables():
+    results = jc.sweep("random_search", "designs/spring", seeds=2, budget=50, progress=False)
+    design = analysis.design_table(results, "designs/spring").random_search
+    volume = (design["active turns"] + 2) * design["coil diameter"] * design["wire diameter"] ** 2
+    assert design["cost"] == pytest.approx(volume)
+    for entry in jc.problems.catalog.ENTRIES.values():
+        assert len(entry.variables) in (0, entry.dims[0])
 
 
 def test_select_keeps_runs_and_their_parameters_together(folder):
