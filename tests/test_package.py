@@ -42,13 +42,12 @@ PUBLIC = {
     "parameter population_mean ranks resample_outside sigmoid strategy worst",
     "jaxcirc.problems": "get names rotated shifted suite",
     "jaxcirc.analysis": "a12 audit comparison_table complexity_table design_table dunn ert_table "
-    "export_ioh feasibility_table format_table friedman holm motor_table plot_motor "
-    "kruskal normalized_table plot_beam_pattern plot_boxes plot_convergence "
-    "plot_critical_difference plot_ecdf plot_exploration plot_grid plot_levy_walk "
-    "plot_qualitative plot_search plot_surface "
-    "rank_sum rank_sum_counts rank_totals read_cec read_ioh read_mealpy read_runs report "
-    "reproduce shapiro sign_test signed_rank "
-    "success_table summary_table time_table u_score",
+    "export_ioh feasibility_table format_table friedman holm kruskal motor_table normalized_table "
+    "plot_beam_pattern plot_boxes plot_convergence plot_critical_difference plot_ecdf "
+    "plot_exploration plot_grid plot_levy_walk plot_motor plot_qualitative plot_search "
+    "plot_surface rank_sum rank_sum_counts rank_totals read_cec read_ioh read_mealpy read_runs "
+    "report reproduce shapiro sign_test signed_rank success_table summary_table time_table "
+    "u_score",
 }
 
 

@@ -22,7 +22,7 @@ def design_table(
 
     `problem` is a built-in name, or your own Problem. Variables have their names from its bounds,
     from the catalog, or from `names`. The rows g are inequalities, which hold if they are at most
-    0, and the rows h are equalities. Without a feasible run, it is the one that violates them least.
+    0, and the rows h are equalities. Without a feasible run, the least violation counts.
 
     >>> results = jc.sweep("de", "classic/leon", seeds=3, budget=5_000, progress=False)
     >>> jc.analysis.design_table(results, "classic/leon").round(2)

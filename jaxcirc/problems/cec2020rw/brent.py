@@ -35,7 +35,7 @@ def local_minimizer(function: Callable[[Any], Any], low: Any, high: Any) -> Any:
     def advance(s: _Search) -> _Search:
         step, earlier_step = _next_step(s, xp)
         best, second, third = s.points
-        new = best + xp.copysign(xp.maximum(abs(step), _TOLERANCE), step)
+        new = best + xp.where(step < 0, -1, 1) * xp.maximum(abs(step), _TOLERANCE)
         value = function(new[None])[0]
         is_best = value < s.values[0]
         is_second = (value <= s.values[1]) | (second == best)
@@ -70,6 +70,6 @@ def _next_step(s: _Search, xp: Any) -> tuple[Any, Any]:
     room = xp.minimum(best + jump - s.low, s.high - best - jump)
     is_safe = (abs(s.earlier_step) > xp.maximum(_TOLERANCE, 2 * abs(jump))) & (room > 0)
     is_safe &= to_second != to_third  # or a fused multiply-add could make a parabola of rounding
-    jump = xp.where(room < 2 * _TOLERANCE, xp.copysign(_TOLERANCE, middle - best), jump)
+    jump = xp.where(room < 2 * _TOLERANCE, xp.where(middle < best, -_TOLERANCE, _TOLERANCE), jump)
     larger_part = xp.where(best >= middle, s.low, s.high) - best
     return xp.where(is_safe, jump, _GOLDEN * larger_part), xp.where(is_safe, s.step, larger_part)
