@@ -3,7 +3,7 @@
 import contextlib
 import reprlib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import humanfriendly
 from tabulate import tabulate
@@ -14,6 +14,13 @@ def short_repr(value: object) -> str:
     shortener = reprlib.Repr()
     shortener.maxstring = shortener.maxother = 80
     return " ".join(shortener.repr(value).split())
+
+
+def join_names(names: Iterable[str], most: int = 6) -> str:
+    names = list(names)
+    if len(names) > most:
+        names[most - 1 :] = [f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def one_line(text: str) -> str:

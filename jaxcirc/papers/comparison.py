@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcirc.analysis.reading.runs import Runs, join_names
+from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports.exhibits import Table
 from jaxcirc.analysis.statistics import pairwise, tables
+from jaxcirc.common.text import join_names
 from jaxcirc.papers.study import Study
 
 

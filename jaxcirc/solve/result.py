@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from jaxcirc.algorithms.descents.sqp import MOST_SQP_DIMS
+from jaxcirc.algorithms.descents.sqp import most_sqp_dims
 from jaxcirc.engine.history import best_so_far
 from jaxcirc.engine.noise import is_measured_again, measured_again
 from jaxcirc.engine.state import State, as_reported, objective_values
@@ -57,7 +57,7 @@ _MESSAGES = {
     "the search ends. There may be no minimum, or x0 may be far too small.",
 }
 _BEYOND_SQP = (
-    f" With more than {MOST_SQP_DIMS} variables the descents use no SQP, and so follow the "
+    " With so many variables the descents use no SQP, and so follow the "
     "constraints more slowly and less closely."
 )
 _SUMS_OF_SQUARES = {"fun", "history", "population_energies", "alternative_fun", "reduced_chi2"}
@@ -178,7 +178,8 @@ def result_of(
 
 def messages_of(task: Task) -> tuple[str, ...]:
     """The message for each status."""
-    is_large = task.kind.constraints and task.lower.shape[-1] > MOST_SQP_DIMS
+    constraints = task.kind.constraints
+    is_large = constraints and task.lower.shape[-1] > most_sqp_dims(constraints)
     lacks_sqp = is_large and any(phase.gradients for phase in task.algorithm.phases())
     remark, lucky = _BEYOND_SQP if lacks_sqp else "", _LUCKY if task.kind.noisy else {}
     return tuple(_MESSAGES[status] + remark + lucky.get(status, "") for status in Status)

@@ -12,6 +12,7 @@ from jaxcirc.algorithms.default.descents import Descents, affordable_slots
 from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
 from jaxcirc.algorithms.default.noise import NoisySchedule
 from jaxcirc.algorithms.default.relay import Leg
+from jaxcirc.algorithms.descents.sqp import MOST_SQP_DIMS, suits_sqp
 from jaxcirc.protocol import Algorithm, Context, Phase, Swarm, parameter
 from jaxcirc.protocol.findings import FindsMinima, HasNoisyVariant, Scored
 from jaxcirc.protocol.phase import GRADIENT_COST
@@ -77,10 +78,14 @@ class Schedule(RelayWithEvolution, FindsMinima):
 
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         left, dim = jnp.maximum(context.budget - context.nfev, 1), len(context.lower)
-        if self.descents.is_exact(context):
-            descents = jnp.clip(15 * (dim + 2), left // 10, left // 2), left - left // 7
-        else:
+        if not self.descents.is_exact(context):
             descents = left // 25 + 1, left // 3 + 1
+        elif dim > MOST_SQP_DIMS and suits_sqp(context):
+            # Its steps are slow, so it gets only as many as differences would afford.
+            steps = left // (dim + 1)
+            descents = GRADIENT_COST * (steps // 25) + 1, GRADIENT_COST * (steps // 3) + 1
+        else:
+            descents = jnp.clip(15 * (dim + 2), left // 10, left // 2), left - left // 7
         cma = (
             jnp.minimum(left // 16, 250 * dim),
             jnp.where(left < 100 * dim, left, left - left // 5),

@@ -23,6 +23,7 @@ _FIRST_STEP, _GROWTH = 0.3, 4
 _MOST_PENALTY = 1e4  # times the objective's slope; a row that needs more is left violated
 _PATIENCE, _MOST_RESTORATIONS = 20, 8
 MOST_SQP_DIMS = 100  # each step factors a dim × dim matrix
+_MOST_WITH_MANY_CONSTRAINTS = 200
 
 
 class Line(NamedTuple):
@@ -56,8 +57,13 @@ class Iterate(NamedTuple):
         return self.line.value
 
 
+def most_sqp_dims(constraints: int) -> int:
+    """A penalty cannot follow a constraint for every second variable, so SQP goes further there."""
+    return min(max(2 * constraints, MOST_SQP_DIMS), _MOST_WITH_MANY_CONSTRAINTS)
+
+
 def suits_sqp(context: Context) -> bool:
-    return context.constraints > 0 and len(context.lower) <= MOST_SQP_DIMS
+    return context.constraints > 0 and len(context.lower) <= most_sqp_dims(context.constraints)
 
 
 class SQP(Descent):

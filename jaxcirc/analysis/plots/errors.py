@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from jaxcirc.analysis.plots.iterations import iterations_at
-from jaxcirc.analysis.reading.runs import Data, Runs, join_names, quantile, runs_of
+from jaxcirc.analysis.reading.runs import Data, Runs, quantile, runs_of
 from jaxcirc.common.checks import one_of, real_array
 from jaxcirc.common.plot_style import (
     Figure,
@@ -24,7 +24,7 @@ from jaxcirc.common.plot_style import (
     panel_width,
     panels,
 )
-from jaxcirc.common.text import short_repr
+from jaxcirc.common.text import join_names, short_repr
 
 _TARGETS = np.logspace(10, 0, 51)  # times the error of a success, as in COCO
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

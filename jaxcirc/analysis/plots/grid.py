@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from jaxcirc.analysis.plots.errors import select_problems, titles_of
-from jaxcirc.analysis.reading.runs import STATISTICS, Data, Runs, join_names, runs_of
+from jaxcirc.analysis.reading.runs import STATISTICS, Data, Runs, runs_of
 from jaxcirc.common.checks import is_several, one_of
 from jaxcirc.common.plot_style import Figure, colour, label_panels, panel_width, panels, plain_text
-from jaxcirc.common.text import short_repr
+from jaxcirc.common.text import join_names, short_repr
 
 _SMALLEST_TEXT = 6  # points. Where the cells' numbers would be smaller, a colour bar has some
 

@@ -3,7 +3,6 @@
 The layouts are those of the organisers' reports, with the departures of the published entries.
 """
 
-import bisect
 import os
 import re
 from pathlib import Path
@@ -16,16 +15,12 @@ from jaxcirc.analysis.reading.matrix_file import read_matrix
 from jaxcirc.analysis.reading.scales import SUITE_FLOOR
 from jaxcirc.common.checks import one_of
 from jaxcirc.common.files import as_path
+from jaxcirc.problems.catalog import ENTRIES
 
 _ROWS = {2017: (14,), 2020: (10,), 2022: (17, 16), 2024: (1000, 1001), 2026: (1001, 1000)}
 _PERCENTS_2017 = np.array([1, 2, 3, 5, *range(10, 101, 10)])
 _BUDGETS_2022 = {10: 200_000, 20: 1_000_000}
 # fmt: off
-_DIMS_2020 = (
-    9, 11, 7, 6, 9, 38, 48, 2, 3, 3, 7, 7, 5, 10, 7, 14, 3, 4, 4, 2, 5, 9, 5, 7, 4, 22, 10, 10, 4,
-    3, 4, 5, 30, 118, 153, 158, 126, 126, 126, 76, 74, 86, 86, 30, 25, 25, 25, 30, 30, 30, 59, 59,
-    59, 59, 64, 64, 64,
-)
 _CONSTRAINTS_2020 = (
     8, 9, 14, 5, 6, 32, 38, 2, 2, 3, 8, 9, 3, 10, 11, 15, 3, 4, 5, 3, 7, 11, 11, 7, 7, 86, 3, 9, 1,
     8, 2, 6, 30, 108, 148, 148, 116, 116, 116, 76, 74, 76, 76, 105, 25, 25, 25, 30, 30, 30, 15, 15,
@@ -214,19 +209,19 @@ def _function(file: File, year: int, numbers: set[int]) -> tuple[str | None, lis
 def _real_world(file: File, matrices: dict[Any, tuple[File, Any]]) -> list[dict[str, Any]]:
     keys = [file._replace(part=part)[1:] for part in ("F", "CV")]
     values, violations = (matrices[key][1] if key in matrices else np.empty(0) for key in keys)
-    if values.shape != violations.shape or not 1 <= file.number <= len(_DIMS_2020):
+    if values.shape != violations.shape or not 1 <= file.number <= len(_CONSTRAINTS_2020):
         raise ValueError(
             f"{file.path} is not half of a pair: each of RC01 to RC57 needs a file _F and a file "
             "_CV, of one shape"
         )
     if file.part == "CV":
         return []
-    dim = _DIMS_2020[file.number - 1]
-    budget = (1, 2, 4, 8, 10)[bisect.bisect_left((10, 30, 50, 150), dim)] * 100_000
+    name = f"cec2020rw/rc{file.number:02}"
+    (dim,), budget = ENTRIES[name].dims, ENTRIES[name].budget or 0
     # The files hold the mean over the constraints, and a sweep holds the sum.
     totals = np.where(np.isnan(violations[-1]), np.inf, violations[-1])
     totals *= _CONSTRAINTS_2020[file.number - 1]
-    feasible, name = np.where(violations == 0, values, np.inf), f"cec2020rw/rc{file.number:02}"
+    feasible = np.where(violations == 0, values, np.inf)
     runs = _runs(name, dim, "fun", feasible, np.arange(1, 11) * budget // 10, [])
     return [
         run | {"fun": fun, "violation": total}

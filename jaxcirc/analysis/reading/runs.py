@@ -1,7 +1,6 @@
 """Runs as the analysis compares them: errors, violations, ties and failures."""
 
 import dataclasses
-import difflib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -12,13 +11,13 @@ import scipy.stats
 
 from jaxcirc.analysis.reading.digits import roundings, shifts_to_exact
 from jaxcirc.analysis.reading.histories import histories_of
-from jaxcirc.analysis.reading.minima import errors_of, is_below, minimum_of
+from jaxcirc.analysis.reading.minima import errors_of, minimum_of
 from jaxcirc.analysis.reading.namesakes import check_namesakes
+from jaxcirc.analysis.reading.notes import notes_on, nothing_in_common
 from jaxcirc.analysis.reading.scales import Floor, Scale, floors_of, scale_of, to_relative
 from jaxcirc.analysis.reading.sources import Source, join_sources, selected
 from jaxcirc.common.checks import one_of
 from jaxcirc.experiments.storage.results import Results
-from jaxcirc.protocol.phase import GRADIENT_COST
 
 _SAMPLED = "seed", "fun", "error", "violation", "nfev", "seconds", "shift"
 
@@ -216,10 +215,9 @@ def read_runs(
             samples[str(algorithm), label] = Sample._make([scale, *columns, *histories[algorithm]])
     shared = [p for p in dims if all((a, p) in samples for a in algorithms)]
     if not shared:
-        raise ValueError(_nothing_in_common(frame, algorithms))
+        raise ValueError(nothing_in_common(frame, algorithms))
     runs = Runs(algorithms, shared, dims, samples, unknown, constrained, sweeps, [], minima)
-    notes = [*_notes(runs, pd.concat(measured.values()).sort_index()), *doubts]
-    return dataclasses.replace(runs, notes=[*notes, *_problem_notes(runs, measured)])
+    return dataclasses.replace(runs, notes=[*doubts, *notes_on(runs, measured)])
 
 
 def _precision(sweeps: list[Results], name: str) -> str:
@@ -232,106 +230,3 @@ def _typical_error(errors: Any, histories: list[Any]) -> float:
     known = (history for history in histories if history is not None)
     firsts = [run[np.isfinite(run)][0] for runs in known for run in runs if run[-1] < np.inf]
     return float(np.max(errors[np.isfinite(errors)].to_numpy(), initial=np.median(firsts or [0])))
-
-
-def _nothing_in_common(frame: pd.DataFrame, algorithms: list[str]) -> str:
-    ours = frame[frame.algorithm == algorithms[0]]
-    known = set(zip(ours.problem, ours.dim, strict=True))
-    others = frame[[pair not in known for pair in zip(frame.problem, frame.dim, strict=True)]]
-    if others.empty:
-        return "no problem was run by all the algorithms, so they cannot be compared"
-    run = others.iloc[0]
-    alike = [name for name in ours.problem if name.endswith(f"/{run.problem.casefold()}")]
-    alike += [*difflib.get_close_matches(run.problem, ours.problem, n=1), ours.problem.iloc[0]]
-    return (
-        f"no problem was run by all the algorithms: {run.place} has {run.problem!r}"
-        f"{f' at dim {run.dim}' * bool(run.dim)}, and {algorithms[0]!r} has {alike[0]!r} at dim "
-        f"{ours.dim[ours.problem == alike[0]].iloc[0]}; use the same names and dimensions"
-    )
-
-
-def join_names(names: Iterable[str], most: int = 6) -> str:
-    names = list(names)
-    if len(names) > most:
-        names[most - 1 :] = [f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def _notes(runs: Runs, frame: pd.DataFrame) -> list[str]:
-    sizes = [len(sample.fun) for sample in runs.samples.values()]
-    lacking = [a for a in runs.algorithms if any((a, p) not in runs.samples for p in runs.dims)]
-    infeasible = frame.violation.between(0, np.inf, inclusive="neither")
-    failed = frame.algorithm[(frame.fun == np.inf) & ~infeasible]
-    unfinished = sum(int((~sweep.finished).sum()) for sweep in runs.sweeps)
-    foreign = frame.algorithm[frame.foreign & frame.nfev.isna()].unique()
-    left_out = [p for p in runs.dims if p not in runs.problems]
-    entries = [entry for sweep in runs.sweeps for entry in sweep.manifest["algorithms"]]
-    sloped = {entry["label"] for entry in entries if entry.get("exact_gradients")}
-    black_box = [algorithm for algorithm in runs.algorithms if algorithm not in sloped]
-    notes = {
-        f"{join_names(sorted(sloped))} used exact gradients, each counted with its value as "
-        f"{GRADIENT_COST} evaluations. {join_names(black_box)} did not.": sloped and black_box,
-        f"The comparisons leave out {join_names(left_out)}, for want of runs by "
-        f"{join_names(lacking)}.": lacking,
-        f"Runs stopped at an error of {frame.target_error.max():g}, so smaller errors count as 0, "
-        "and curves say nothing below it.": any(
-            runs.stopping_error > runs.scale(problem).floor for problem in runs.problems
-        ),
-        f"{unfinished} runs are missing, as their sweep did not finish.": unfinished,
-        f"The number of runs varies from {min(sizes)} to {max(sizes)}.": min(sizes) < max(sizes),
-        f"With only {min(sizes)} runs, tests on a single problem can show little.": min(sizes) < 5,
-        f"{len(failed)} runs of {join_names(failed.unique())} failed: they have no finite value, "
-        "and rank last.": len(failed),
-        f"{infeasible.sum()} runs of {join_names(frame.algorithm[infeasible].unique())} are "
-        "infeasible. Their error is +inf, and they rank behind feasible runs, by their violation. "
-        "Ranks by the mean go by the share of feasible runs first, then by the mean violation.": (
-            infeasible.any()
-        ),
-        f"The budget of {join_names(foreign)} is not known, so it may not be the others'.": (
-            len(foreign) and frame.nfev.notna().any()
-        ),
-        f"No minimum is known for {join_names(runs.unknown_minimum)}. Tables give the values "
-        "there, and tests and plots measure errors from the best run.": runs.unknown_minimum,
-    }
-    return [note for note, applies in notes.items() if applies] + _outside_notes(frame)
-
-
-def _outside_notes(frame: pd.DataFrame) -> list[str]:
-    totals = frame.groupby("algorithm", sort=False)[["clipped", "nfev"]].sum()
-    shares = (totals.clipped / totals.nfev)[totals.clipped > 0]
-    causes = frame[frame.failure.fillna("") != ""].groupby("algorithm", sort=False).failure.first()
-    clipped = [
-        f"{f'{share:.1%}' if share >= 0.001 else 'under 0.1%'} of the points of {label}"
-        for label, share in shares.items()
-    ]
-    note = f"Points outside the box were clipped: {join_names(clipped, len(clipped))}."
-    failures = [f"A run of {label} failed with: {cause}" for label, cause in causes.items()]
-    each = frame.assign(caveat=frame.caveat.fillna("").astype(str).str.split("; ")).explode(
-        "caveat"
-    )
-    stated = each[each.caveat != ""].groupby("caveat", sort=False).algorithm.unique()
-    caveats = [f"For {join_names(labels)}, {caveat}." for caveat, labels in stated.items()]
-    return [note] * bool(clipped) + failures + caveats
-
-
-def _problem_notes(runs: Runs, measured: dict[str, pd.DataFrame]) -> list[str]:
-    budgets: dict[str, list[str]] = {}
-    beaten = []
-    for problem, rows in measured.items():
-        # A run that stopped at its target error shows nothing of its budget.
-        # An entry's history goes on to the budget all the same.
-        lasts = [np.max(counts) for counts in rows.history_nfev]
-        may_stop = rows.target_error.notna() | (rows.foreign & (rows.nfev < lasts))
-        stopped = may_stop & (rows.error == 0)
-        spent = rows.groupby("algorithm", sort=False).nfev.max()
-        if (lows := spent[rows.algorithm[~stopped].unique()]).min() < spent.max():
-            span = f"from {lows.min():,.0f} to {spent.max():,.0f} evaluations"
-            ends = f"{lows.idxmin()} had the least, and {spent.idxmax()} the most"
-            budgets.setdefault(f"{span}: {ends}", []).append(problem)
-        if is_below(rows.fun[rows.foreign], runs.minima[problem]).any():
-            beaten.append(problem)
-    notes = [f"The budgets on {join_names(on)} differ, {how}." for how, on in budgets.items()]
-    if others := [problem for on in list(budgets.values())[3:] for problem in on]:
-        notes[3:] = [f"The budgets on {join_names(others)} differ too."]
-    note = f"Runs below the best known value of {join_names(beaten)} count as having reached it."
-    return [note] * bool(beaten) + notes

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxcirc.analysis.plots import critical_difference, errors
-from jaxcirc.analysis.reading.runs import Runs, join_names
+from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.reports import formats, latex
 from jaxcirc.analysis.reports.grid import Grid, grid_of
 from jaxcirc.analysis.statistics import competition, designs, journal, omnibus, pairwise, tables
 from jaxcirc.common.plot_style import Figure
+from jaxcirc.common.text import join_names
 
 _MOST_IN_ALL_PAIRS = 8
 _TOO_FEW = " Under ? are the problems whose runs are too few for the test to reject."

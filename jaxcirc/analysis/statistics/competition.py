@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcirc.analysis.reading.histories import held, shared_counts
-from jaxcirc.analysis.reading.runs import Data, Runs, Sample, join_names, runs_of
+from jaxcirc.analysis.reading.runs import Data, Runs, Sample, runs_of
+from jaxcirc.common.text import join_names
 
 _FEWEST_CHECKPOINTS = 10
 

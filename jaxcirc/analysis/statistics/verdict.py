@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from jaxcirc.analysis.reading.runs import Runs, join_names
+from jaxcirc.analysis.reading.runs import Runs
 from jaxcirc.analysis.statistics import omnibus, pairwise
 from jaxcirc.analysis.statistics.significance import holm
+from jaxcirc.common.text import join_names
 
 
 class Verdict(NamedTuple):

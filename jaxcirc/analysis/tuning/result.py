@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from jaxcirc.analysis.reading.runs import join_names, read_runs
+from jaxcirc.analysis.reading.runs import read_runs
 from jaxcirc.analysis.statistics import pairwise
 from jaxcirc.analysis.tuning.ranges import Choices, Range
 from jaxcirc.common.plot_style import Figure, colour, panels, plain_text
+from jaxcirc.common.text import join_names
 from jaxcirc.experiments.storage.results import Results
 from jaxcirc.protocol import Algorithm
 

@@ -107,3 +107,17 @@ def test_constraints_beyond_sqp(height, unit):
     assert_allclose(result.x, 2 * within / np.linalg.norm(within), atol=1e-5)
     assert result.feasible
     assert "use no SQP" in result.message
+
+
+@pytest.mark.full
+def test_many_equalities_get_sqp_above_dim_100():
+    """The nearest point whose second differences vanish is the line of least squares."""
+    centre, places = CENTRE[:110], np.arange(110)
+    straight = {"type": "eq", "fun": lambda x: jnp.diff(x, 2)}
+    given = {"constraints": straight, "equality_tolerance": 1e-12, "budget": 300}
+    result = jc.minimize(
+        lambda x: jnp.sum((x - centre) ** 2), BOUNDS[:110], algorithm=Descents(slots=1), **given
+    )
+    assert_allclose(result.x, np.polyval(np.polyfit(places, centre, 1), places), atol=1e-6)
+    assert result.feasible
+    assert "use no SQP" not in result.message
