@@ -91,7 +91,8 @@ def _settings(sources: tuple[str, ...], uncorrected: bool, rows: str | None, **g
 def report_command(out: str, **given: Any) -> None:
     """Write one page on who won, and its tables as LaTeX, Markdown and CSV.
 
-    A CSV file has the columns algorithm, problem, seed and fun, and optionally dim.
+    A source is a sweep's folder, a CEC entry, IOHprofiler's logs, mealpy's tables, or a CSV file
+    with the columns algorithm, problem, seed, and fun or error.
     """
     from jaxcirc.analysis.reports import page
 

@@ -187,11 +187,13 @@ def read_runs(
         frame, sweeps = selected(frame, sweeps, **chosen)
     doubts = check_namesakes(sweeps)
     algorithms = list(dict.fromkeys(frame.algorithm))
-    several_dims = frame.groupby("problem").dim.nunique() > 1
+    is_shared = frame.groupby(["problem", "dim"]).algorithm.transform("nunique") == len(algorithms)
     samples, dims, minima, unknown, constrained, measured = {}, {}, {}, [], [], {}
     for _, rows in frame.groupby(["problem", "dim"], sort=False):
         name, dim = rows.problem.iloc[0], int(rows.dim.iloc[0])
-        label = f"{name}, dim {dim}" if several_dims[name] else name
+        # A dimension that is left out of the comparison puts no dim into the other's name.
+        namesakes = frame[(frame.problem == name) & (is_shared | ~is_shared[rows.index[0]])]
+        label = f"{name}, dim {dim}" if namesakes.dim.nunique() > 1 else name
         dims[label] = dim
         rows, level, is_known = errors_of(rows, minimum_of(name, dim, sweeps))
         errors, minima[label] = rows.error, level

@@ -296,7 +296,7 @@ def error_pictures(runs: Runs) -> list[Picture]:
     boxes = Picture("Final errors", caption, errors.plot_boxes(runs))
     if not (drawn := errors.algorithms_with_history(runs)):
         return [boxes]
-    absent = " Results from a CSV file have no history." * (len(drawn) < len(runs.algorithms))
+    absent = " Some algorithms have no history." * (len(drawn) < len(runs.algorithms))
     caption = (
         f"Over all problems and runs, for errors over the ten decades above a success.{absent}"
     )

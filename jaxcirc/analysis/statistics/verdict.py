@@ -41,7 +41,7 @@ def verdict_of(runs: Runs, alpha: float, control: str | None = None) -> Verdict:
     elif found.lacking:
         where = f"but the {found.lacking} are too few for any gap to be significant"
     else:
-        where = "but no gap to a rival's overall rank is significant"
+        where = f"and {first} ranks first"
     headline = f"{subject} is in place {place} of {len(order)}, {where}."
     return Verdict(headline, [*found.reasons, winner])
 

@@ -210,3 +210,10 @@ def test_diversity_is_averaged_over_seeds_and_overlaid():
     np.testing.assert_allclose(
         panel.lines[1].get_ydata(), np.mean([own.get_ydata() for own in alone], 0)
     )
+
+
+def test_a_dimension_that_only_one_algorithm_ran_renames_nothing():
+    data = apart(1, 4).assign(dim=10)
+    runs = runs_of([data, data[data.algorithm == "b"].assign(dim=20)])
+    assert (runs.problems, list(runs.dims)) == (["p0"], ["p0", "p0, dim 20"])
+    assert runs_of([data, data.assign(dim=20)]).problems == ["p0, dim 10", "p0, dim 20"]
