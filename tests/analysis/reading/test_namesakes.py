@@ -54,4 +54,4 @@ def test_a_function_that_counts_its_calls_joins_with_a_note():
     problem = jc.Problem(lambda x: calls.append(1) or x.sum(), [(0, 1)], name="f", host=True)
     first = swept("a", problem)
     calls.append(1)
-    assert "only a log or a counter" in read_runs([first, swept("b", problem)]).notes[-1]
+    assert "only a log or a counter" in read_runs([first, swept("b", problem)]).notes[0]
