@@ -12,35 +12,25 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.stats import mannwhitneyu
+from shifted import DIM, LIMITS, SHIFT, problem
 from significance import table_row
 
 import jaxcirc as jc
 from jaxcirc.experiments.planning.specs import parse_specs
 
-DIM, BUDGET, LEVEL = 10, 5_000, 0.01
-SHIFT = np.linspace(-0.6, 0.6, DIM)  # in shares of the limit
-FUNCTIONS = {  # the limit, and the function of z in JAX and in Octave
-    "Sphere": (100, lambda z: jnp.sum(z**2), "sumsq(z)"),
-    "Rastrigin": (
-        5.12,
-        lambda z: jnp.sum(z**2 + 10 - 10 * jnp.cos(2 * np.pi * z)),
-        "sum(z.^2 + 10 - 10 * cos(2 * pi * z))",
-    ),
-    "Rosenbrock": (
-        30,
-        lambda z: jnp.sum(100 * (z[1:] - z[:-1] ** 2) ** 2 + (1 - z[:-1]) ** 2),
-        "sum(100 * (z(2:end) - z(1:end-1).^2).^2 + (1 - z(1:end-1)).^2)",
-    ),
+BUDGET, LEVEL = 5_000, 0.01
+FORMULAS = {  # in Octave
+    "sphere": "sumsq(z)",
+    "rastrigin": "sum(z.^2 + 10 - 10 * cos(2 * pi * z))",
+    "rosenbrock": "sum(100 * (z(2:end) - z(1:end-1).^2).^2 + (1 - z(1:end-1)).^2)",
 }
 # As in our engine, a point outside the box is clipped, and the budget ends a run.
 _OCTAVE = """1; warning("off", "all");
 function f = counted(x)
   global spent lowest
-  z = min(max(x(:)', -{limit}), {limit}) - {shift}; f = {formula}; lowest = min(lowest, f);
+  z = min(max(x(:)', -{limit}), {limit}) - {shift}; f = {f}; lowest = min(lowest, f);
   if ++spent == {budget}, error("run:spent", "spent"); end
 end
 global spent lowest
@@ -58,8 +48,8 @@ def in_octave(folder: Path, seeds: int) -> Any:
     code = {file.name: file.read_text("latin-1") for file in sorted(folder.glob("*.m"))}
     given = {"seeds": seeds, "dim": DIM, "budget": BUDGET}
     code["compare.m"] = "".join(
-        _OCTAVE.format(limit=limit, shift=(limit * SHIFT).tolist(), formula=formula, **given)
-        for limit, _, formula in FUNCTIONS.values()
+        _OCTAVE.format(limit=LIMITS[name], shift=(LIMITS[name] * SHIFT).tolist(), f=f, **given)
+        for name, f in FORMULAS.items()
     )
     kept = folder / f"{hashlib.sha256(repr(code).encode()).hexdigest()[:16]}.txt"
     if not kept.exists():
@@ -69,22 +59,14 @@ def in_octave(folder: Path, seeds: int) -> Any:
             command = ["octave-cli", "--quiet", "compare.m"]
             done = subprocess.run(command, cwd=scratch, capture_output=True, encoding="latin-1")
         runs = np.array(re.findall(r"result (\S+) (\S+)", done.stderr), float)
-        if len(runs) < seeds * len(FUNCTIONS) or runs[:, 0].min() < 0.95 * BUDGET:
+        if len(runs) < seeds * len(FORMULAS) or runs[:, 0].min() < 0.95 * BUDGET:
             raise SystemExit(f"Octave failed, or did not spend the budget:\n{done.stderr[-900:]}")
         np.savetxt(kept, runs[:, 1].reshape(-1, seeds))
     return np.loadtxt(kept)
 
 
-def value(x: Any, function: Any, shift: Any) -> Any:
-    """All functions share one program."""
-    return jax.lax.switch(function, [own[1] for own in FUNCTIONS.values()], x - shift)
-
-
 def swept(spec: str, seeds: int) -> Any:
-    problems = [
-        jc.Problem(value, [(-limit, limit)] * DIM, args=(np.array(i), limit * SHIFT), name=name)
-        for i, (name, (limit, *_)) in enumerate(FUNCTIONS.items())
-    ]
+    problems = list(map(problem, FORMULAS))
     (parsed,) = parse_specs("algorithms", spec)
     algorithm = jc.algorithms.get(parsed.name, **parsed.parameters)
     return jc.sweep(algorithm, problems, seeds=seeds, budget=BUDGET, progress=False).fun[0]
@@ -104,7 +86,7 @@ def main() -> None:
     arguments = parser.parse_args()
     peer, seeds = arguments.peer, arguments.seeds
     theirs = in_octave(Path(peer), seeds) if Path(peer).is_dir() else swept(peer, seeds)
-    table_row("Ours", *FUNCTIONS)
+    table_row("Ours", *FORMULAS)
     for spec in arguments.ours:
         table_row(f"`{spec}`", *map(cell, swept(spec, 100), theirs))
 

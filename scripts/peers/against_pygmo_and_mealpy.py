@@ -5,35 +5,21 @@ import types
 from typing import Any
 
 import departures
-import jax.numpy as jnp
-import numpy as np
+from shifted import DIM, LIMITS, problem
 from significance import cells, table_row
 
 import jaxcirc as jc
 from jaxcirc.algorithms import get, outside
 
-DIM, BUDGET = 10, 10_000
-LIMITS = {"sphere": 100, "rastrigin": 5.12, "rosenbrock": 30, "ackley": 32}
-
-
-def value(x: Any, function: str) -> Any:
-    z = x - np.linspace(-0.6, 0.6, DIM) * LIMITS[function]
-    if function == "sphere":
-        return jnp.sum(z**2)
-    if function == "rosenbrock":
-        return jnp.sum(100 * (z[1:] - z[:-1] ** 2) ** 2 + (1 - z[:-1]) ** 2)
-    ripples = jnp.mean(jnp.cos(2 * np.pi * z))
-    if function == "rastrigin":
-        return jnp.sum(z**2) + 10 * DIM * (1 - ripples)
-    return 20 - 20 * jnp.exp(-0.2 * jnp.sqrt(jnp.mean(z**2))) + np.e - jnp.exp(ripples)
+BUDGET = 10_000
 
 
 def pygmo(fun: Any, bounds: Any, budget: int, seed: int, kind: str, size: int, **own: Any) -> None:
     import pygmo
 
-    problem = types.SimpleNamespace(fitness=lambda x: [fun(x)], get_bounds=lambda: tuple(bounds.T))
+    wrapped = types.SimpleNamespace(fitness=lambda x: [fun(x)], get_bounds=lambda: tuple(bounds.T))
     algorithm = getattr(pygmo, kind)(budget // size, seed=seed, **own)
-    pygmo.algorithm(algorithm).evolve(pygmo.population(problem, size, seed=seed + 1_000))
+    pygmo.algorithm(algorithm).evolve(pygmo.population(wrapped, size, seed=seed + 1_000))
 
 
 ANTS = {"ants": 25, "locality": 0.1, "rotation": False}
@@ -64,10 +50,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(CONTESTS))
     parser.add_argument("--seeds", type=int, default=30)
     arguments = parser.parse_args()
-    problems = [
-        jc.Problem(value, [(-limit, limit)] * DIM, args=(function,), name=function, f_opt=0)
-        for function, limit in LIMITS.items()
-    ]
+    problems = list(map(problem, LIMITS))
     table_row("Ours", "Peer", *LIMITS)
     for name in arguments.names:
         contest = CONTESTS[name]()
