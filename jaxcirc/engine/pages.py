@@ -18,7 +18,6 @@ from jaxcirc.runtime.machine.devices import on_cpu
 from jaxcirc.runtime.programs.store import signature
 
 MOST_PAGES = 8  # in a round; each takes a call
-_ROUND_OTHERWISE = "bes dbo dec_acsa ea4eig eso gsa hho lshade_cnepsin mlshade_rl"
 _CPU_BYTES, _GPU_BYTES, _BLOCK = 1_000_000, 4_000_000, 32
 
 
@@ -39,11 +38,6 @@ def page_for(tasks: list[Task]) -> Page | None:
         return None
     points = (_CPU_BYTES if on_cpu() else _GPU_BYTES) // (len(tasks) * first.lower.nbytes)
     return Page(len(tasks), _BLOCK * max(2, points // _BLOCK))
-
-
-def keeps_its_bits(algorithm: Any) -> bool:
-    """Whether a CPU rounds this built-in algorithm alike in pages and in a fused loop."""
-    return algorithm.name not in _ROUND_OTHERWISE.split() and not algorithm.name.startswith("lfo_")
 
 
 def _has_default_floats(algorithm: Any) -> bool:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.runtime.kernels import quotients
 from jaxcirc.runtime.kernels.linalg import cholesky, diagonal, dot, sum_of_outer_products, times
 from jaxcirc.runtime.kernels.loops import map_flat
 from jaxcirc.runtime.kernels.polynomials import (
@@ -13,7 +14,6 @@ from jaxcirc.runtime.kernels.polynomials import (
     series,
     sinpi_near_zero,
 )
-from jaxcirc.runtime.kernels.quotients import quotient, root
 
 __all__ = [
     "cholesky",
@@ -21,13 +21,31 @@ __all__ = [
     "dot",
     "log",
     "nearest_integer",
-    "quotient",
-    "root",
     "series",
     "sinpi_near_zero",
     "sum_of_outer_products",
     "times",
 ]
+
+
+def quotient(a: Array | float, b: Array | float) -> Array:
+    """`a / b`, whose derivative is 0 and not NaN where the quotient is not finite.
+
+    >>> inverse = lambda x: jnp.where(x == 0, 0, jc.algorithms.quotient(1, x))
+    >>> [float(jax.grad(inverse)(x)) + 0 for x in (0.0, 2.0)]  # with 1 / x, the first is NaN
+    [0.0, -0.25]
+    """
+    return quotients.quotient(jnp.multiply(a, 1.0), jnp.multiply(b, 1.0))  # integers become floats
+
+
+def root(x: Array | float) -> Array:
+    """`jnp.sqrt(x)`, whose derivative at 0 is 0 and not infinite.
+
+    >>> length = lambda x: jc.algorithms.root(x @ x)
+    >>> jax.grad(length)(jnp.zeros(2)).tolist()  # with jnp.sqrt, they are NaN
+    [0.0, 0.0]
+    """
+    return quotients.root(jnp.multiply(x, 1.0))
 
 
 def sigmoid(x: Array) -> Array:

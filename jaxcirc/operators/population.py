@@ -51,8 +51,21 @@ def population_mean(population: Array) -> Array:
     return fusion_barrier(population.mean(axis=0))
 
 
+def count_of(share: float, size: int) -> Array:
+    """Round a share of the members, with halves up as in MATLAB."""
+    # The nudge takes 0.55 × 50 up to 28 in either precision.
+    return jnp.floor(share * size * (1 + 3e-7) + 0.5).astype(jnp.int32)
+
+
 def best_of(count: int, *groups: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The best `count` of several groups of (points, values), in order. Ties go to the first."""
+    """The best `count` of several groups of (points, values), in order. Ties go to the first.
+
+    >>> parents = jnp.array([[1.0], [2.0]]), jnp.array([10.0, 30.0])
+    >>> children = jnp.array([[3.0], [4.0]]), jnp.array([40.0, 5.0])
+    >>> points, values = jc.algorithms.best_of(2, parents, children)
+    >>> points.tolist(), values.tolist()
+    ([[4.0], [1.0]], [5.0, 10.0])
+    """
     points, values = map(jnp.concatenate, zip(*groups, strict=True))
     kept = order_of(values)[:count]
     return points[kept], values[kept]

@@ -29,6 +29,8 @@ class Algorithm(Configurable, abc.ABC):
     revision: ClassVar[int] = 1  # rises when a release changes what a built-in name runs
     oldest_memory: ClassVar[int | None] = None  # an earlier revision whose memory it can go on with
     _learned: ClassVar[tuple[str, ...]] = ()  # the entries of the memory that outlast its values
+    # Whether a built-in one rounds alike on a CPU if the objective has a program of its own.
+    keeps_its_bits: ClassVar[bool] = True
     # Of a first population with another size than `pop_size`, the "best" or "all" become members.
     first_members: ClassVar[str | None] = None
 

@@ -9,6 +9,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.common.checks import whole_number
+from jaxcirc.common.text import short_repr
 from jaxcirc.operators.population import members_at, running_count
 from jaxcirc.protocol.phase import Context, Swarm
 
@@ -32,32 +34,60 @@ class Subset:
 class Queue:
     """The members whose distinct `places` are below `length`, which suits a small group.
 
-    They move a tenth of the population at a time, or else `one_by_one`. So few rows are wasted,
-    although shapes are fixed and the length is not. `places` is read before and after a round, and
-    must not change. Without them, the members come in their order.
+    They move a tenth of the population at a time. So few rows are wasted, although shapes are fixed
+    and the length is not. `places` is read before and after a round, and must not change.
     """
 
-    places: Rule | None
+    places: Rule
     length: Rule
     ranked: bool = False
-    one_by_one: bool = False
 
     def select(self, swarm: Swarm, context: Context, rows: int = 0) -> tuple[Array, Array]:
         """Return this round's members, or the next `rows`, and the mask of those in the queue."""
         served = self._served(swarm, context, rows)
-        members = served if self.places is None else members_at(self.places(swarm, context), served)
-        return members, served < self.length(swarm, context)
+        return members_at(self.places(swarm, context), served), served < self.length(swarm, context)
 
     def has_more(self, swarm: Swarm, context: Context) -> Array:
         return self._served(swarm, context)[0] < self.length(swarm, context)
 
     def _served(self, swarm: Swarm, context: Context, rows: int = 0) -> Array:
-        per_round = 1 if self.one_by_one else math.ceil(len(swarm.fitness) / QUEUE_ROUNDS)
+        per_round = math.ceil(len(swarm.fitness) / QUEUE_ROUNDS)
         return context.repetition * per_round + jnp.arange(rows or per_round, dtype=jnp.int32)
 
 
-def in_turn() -> Queue:
-    """All members, one at a time. Each sees the moves, and the best point, of those before it.
+@dataclasses.dataclass(frozen=True)
+class Turns:
+    """One member in each round."""
+
+    whose: Rule
+    turns: int | None
+    ranked: bool = False
+
+    def select(self, swarm: Swarm, context: Context) -> tuple[Array, Array]:
+        member, size = jnp.asarray(self.whose(swarm, context)), len(swarm.fitness)
+        if member.size != 1 or not jnp.issubdtype(member.dtype, jnp.integer):
+            raise TypeError(
+                "in_turn's function must return the index of one member, such as "
+                f"order[context.repetition], got {member.dtype} of shape {member.shape}"
+            )
+        member = member.reshape(1).astype(jnp.int32)
+        return member, (member >= 0) & (member < size) & (context.repetition < (self.turns or size))
+
+    def has_more(self, swarm: Swarm, context: Context) -> Array:
+        return self.select(swarm, context)[1][0]
+
+
+def _in_order(swarm: Swarm, context: Context) -> Array:
+    return context.repetition % len(swarm.fitness)
+
+
+def in_turn(whose: Rule = _in_order, *, turns: int | None = None) -> Turns:
+    """Members move one at a time. Each sees the moves, and the best point, of those before it.
+
+    Args:
+        whose: `whose(swarm, context)` returns the index of the member that moves in the turn
+            `context.repetition`, or −1 to end the phase. By default they move in their order.
+        turns: The most turns in a generation. By default it is the number of members.
 
     >>> def follow(x, swarm, context, random): return context.best_x[None] - 1
     >>> class Relay(jc.algorithms.Algorithm):
@@ -66,7 +96,12 @@ def in_turn() -> Queue:
     >>> jc.minimize(jnp.sum, [(0, 8)], **run).x.tolist()  # together, all three would go to 7
     [5.0]
     """
-    return Queue(None, lambda swarm, _: jnp.int32(len(swarm.fitness)), one_by_one=True)
+    if not callable(whose):
+        raise TypeError(
+            "in_turn takes a function of (swarm, context) that returns a member's index, got "
+            f"{short_repr(whose)}; for a number of turns, pass turns="
+        )
+    return Turns(whose, None if turns is None else whole_number("turns", turns, at_least=1))
 
 
 def _engine_rank(swarm: Swarm, context: Context) -> Array:

@@ -218,5 +218,21 @@ def accept_all(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
 
 
 def accept_better(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-    """Move the members that the trial's note names, if their new points are better."""
-    return swarm.adopt(trial, trial.values < rows_at(swarm.fitness, trial.note), trial.note)
+    """A phase's `accept` for rows that are tries for other members, which the note names.
+
+    A member may have several tries, or none. It takes the best, if that is better than its own.
+
+    >>> def propose(swarm, context, random):  # both tries are for member 1
+    ...     return jc.algorithms.Proposal(jnp.array([[3.0], [2.0]]), note=jnp.array([1, 1]))
+    >>> class Help(jc.algorithms.Algorithm):
+    ...     def phases(self): return [jc.algorithms.Phase(propose, jc.algorithms.accept_better)]
+    >>> init, step = jc.bind(Help(pop_size=2), jnp.sum, [(0, 8)], x0=[[8], [7]])
+    >>> step(init(jax.random.key(0)), jax.random.key(1)).members.tolist()
+    [[8.0], [2.0]]
+    """
+    members = trial.note
+    if getattr(members, "shape", None) != trial.values.shape:
+        raise TypeError("accept_better needs Proposal(points, note=members): an index for each row")
+    rivals = jnp.where(members[:, None] == members, trial.values, jnp.inf)
+    is_best = rivals.argmin(axis=1) == jnp.arange(len(members))
+    return swarm.adopt(trial, is_best & (trial.values < rows_at(swarm.fitness, members)), members)

@@ -48,9 +48,7 @@ def test_each_point_reaches_its_problem_and_each_value_its_row(seeds, rows, coun
     assert_allclose(pages.from_pages(values, runs, rows).outputs.terms.value, expected)
 
 
-STABLE = [
-    n for n in jc.algorithms.names() if n != "auto" and pages.keeps_its_bits(jc.algorithms.get(n))
-]
+STABLE = [n for n in jc.algorithms.names() if n != "auto" and jc.algorithms.get(n).keeps_its_bits]
 
 
 @pytest.mark.parametrize("name", with_quick(STABLE, "de"))

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from helpers import BOUNDS, bowl, sphere
 from numpy.testing import assert_allclose, assert_array_equal
-from scripted import play, seeded, swarm_for
+from scripted import context_for, play, seeded, swarm_for
 
 import jaxcirc as jc
 from jaxcirc.algorithms import (
     Algorithm,
     Phase,
     Proposal,
+    accept_better,
     all_but_worst,
     always,
     binomial_crossover,
@@ -53,6 +54,10 @@ def test_each_member_moves_once_in_the_group_that_it_began_the_generation_in(sha
 
 def four():
     return swarm_for(Halving(), [1, 2, 3, 4], [10, 40, 20, 30])
+
+
+def beats(swarm, trial, context):
+    return trial.values < swarm.fitness
 
 
 def shift(x, swarm, context, random):
@@ -123,6 +128,21 @@ def test_partners_of_a_group_avoid_their_own_member():
             lambda: play(greedy(shift, members=lambda *_: jnp.arange(4)), four(), None, 0),
             "boolean mask",
         ),
+        (lambda: in_turn(3), "pass turns="),
+        (lambda: in_turn(turns=0), "turns must be at least 1"),
+        (
+            lambda: play(greedy(shift, members=in_turn(lambda s, _: s.fitness > 0)), four(), 0, 0),
+            "the index of one member",
+        ),
+        (
+            lambda: play(greedy(shift, members=in_turn(), accept_if=beats), four(), None, 0),
+            r"shape \(1,\), got bool of shape \(4,\)",
+        ),
+        (lambda: greedy(shift, accept_ties=True, accept_if=beats), "leave out accept_ties"),
+        (
+            lambda: play(Phase(lambda s, *_: Proposal(s.population), accept_better), four(), 0, 0),
+            "note=members",
+        ),
         (lambda: distinct_partners(seeded(), 3, 3), "need a pop_size above 3, got 3"),
         (lambda: levy_steps(seeded(), (1,), 2), "below 2, got 2"),
     ],
@@ -167,6 +187,73 @@ def test_always_takes_worse_and_failed_points_of_those_that_move():
     _, after = play(phase, four(), None, [9, 40, 21, np.inf])
     assert after.population[:, 0].tolist() == [1, 12, 13, 14]
     assert after.fitness.tolist() == [10, 40, 21, np.inf]
+
+
+def test_a_rule_of_acceptance_replaces_the_comparison():
+    def within_five(swarm, trial, context):
+        return trial.values < swarm.fitness[context.members] + trial.note
+
+    def move(x, *_):
+        return Proposal(x + 10, note=5)
+
+    _, after = play(greedy(move, accept_if=within_five), four(), None, [14, 45, 0, np.inf])
+    assert after.fitness.tolist() == [14, 40, 0, 30]
+    phase = greedy(move, members=in_turn(), accept_if=within_five)
+    assert play(phase, four(), None, 24, repetition=2)[1].fitness.tolist() == [10, 40, 24, 30]
+
+
+@pytest.mark.parametrize(
+    ("members", "expected"),
+    [
+        (in_turn(turns=6), [0, 1, 2, 3, 0, 1]),
+        (in_turn(lambda _, context: context.repetition // 2, turns=99), [0, 0, 1, 1, 2, 2, 3, 3]),
+        (in_turn(lambda _, context: 2 - context.repetition), [2, 1, 0]),
+        (in_turn(lambda swarm, _: swarm.fitness.argmax()), [1, 3, 2, 0]),
+    ],
+)
+def test_turns_may_have_any_order_and_number(members, expected):
+    phase, swarm, moved = greedy(shift, members=members), four(), []
+    while phase.repeat_while(swarm, context_for(swarm, repetition=len(moved))):
+        before, swarm = swarm, play(phase, swarm, None, -len(moved), repetition=len(moved))[1]
+        moved.append((swarm.fitness != before.fitness).argmax())
+    assert moved == expected
+
+
+class Uneven(Algorithm):
+    """A run has as many turns as it has members in the upper half, and counts them."""
+
+    def first_memory(self, swarm, context):
+        return {"wanted": (swarm.population[:, 0] > 0).sum(), "had": 0}
+
+    def phases(self):
+        def count(swarm, trial, context):
+            return swarm.memory | {"had": swarm.memory["had"] + 1}
+
+        turns = in_turn(lambda swarm, context: swarm.memory["wanted"] - 1 - context.repetition)
+        return [always(lambda x, *_: x / 2, members=turns, learn=count)]
+
+
+def test_a_run_whose_turns_are_over_waits_unchanged_for_its_batch():
+    init, step = jc.bind(Uneven(pop_size=6), sphere, [(-9, 9)])
+    keys = jax.random.split(jax.random.key(0), 8)
+    before = jax.vmap(init)(keys)
+    after, wanted = jax.vmap(step)(before, keys), before.swarm.memory["wanted"].ravel()
+    assert len(set(wanted.tolist())) > 1
+    assert_array_equal(after.swarm.memory["had"].ravel(), wanted)
+    halved = (np.arange(6) < wanted[:, None])[..., None]
+    assert_allclose(after.population, before.population / (1 + halved))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_member_takes_the_best_of_its_tries(seed):
+    members, values = np.random.default_rng(seed).integers([[4], [5]], size=(2, 7))
+    tries = Proposal(100.0 + jnp.arange(7)[:, None], note=jnp.array(members))
+    _, after = play(Phase(lambda *_: tries, accept_better), four(), None, 10 * values)
+    x, fitness = [1, 2, 3, 4], [10, 40, 20, 30]
+    for row, (member, value) in enumerate(zip(members, 10 * values, strict=True)):
+        if value < fitness[member]:
+            x[member], fitness[member] = 100 + row, value
+    assert (after.population[:, 0].tolist(), after.fitness.tolist()) == (x, fitness)
 
 
 class Chain(Algorithm):

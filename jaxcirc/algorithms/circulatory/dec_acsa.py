@@ -7,6 +7,8 @@ from jaxcirc.operators.differential import distinct_indices, distinct_partners
 from jaxcirc.operators.elementary import root, sigmoid
 from jaxcirc.operators.population import best_of, population_mean, rows_at
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol.greedy import greedy
+from jaxcirc.protocol.groups import in_turn
 
 _NEURAL, _HORMONAL = (1.8, 0.002), (0.66, 0.33)  # ACSA's Ea and Es
 _MOST_NEURAL = 0.45
@@ -23,6 +25,7 @@ class DECACSA(Algorithm):
     """
 
     name = "dec_acsa"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=100, at_least=4, reason="two elites and two other groups")
     scale: float = parameter(default=0.1, above=0, at_most=1)
@@ -45,9 +48,10 @@ class DECACSA(Algorithm):
         return self._regrouped(swarm, context)
 
     def phases(self) -> list[Phase]:
+        worst_elite_first = in_turn(lambda swarm, context: swarm.memory - 1 - context.repetition)
         return [
             Phase(self._regulate, self._accept_regulated),
-            Phase(self._refine, _accept_refined, _elites_wait, most_rounds=self.pop_size - 2),
+            greedy(self._refine, members=worst_elite_first),
         ]
 
     def _regrouped(self, swarm: Swarm, context: Context) -> Swarm:
@@ -87,27 +91,12 @@ class DECACSA(Algorithm):
     def _accept_regulated(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         return self._regrouped(swarm.adopt(trial, trial.values < swarm.fitness), context)
 
-    def _refine(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
+    def _refine(self, elite: Array, swarm: Swarm, context: Context, random: Random) -> Array:
         """One elite steps from the best point, which the elite before it may just have found."""
-        x, elites, member = swarm.population, swarm.memory, _next_elite(swarm, context)
+        x, elites, member = swarm.population, swarm.memory, context.members
         weights = jnp.maximum(elites - jnp.arange(self.pop_size), 0).astype(x.dtype)
         centroid = population_mean(weights[:, None] * x) / weights.mean()
         pool = jnp.where(elites > 2, elites, self.pop_size)
         a, b = (rows_at(x, other) for other in distinct_indices(random, member, [pool, pool]))
         gamma = self.gamma_max - (self.gamma_max - self.gamma_min) * context.progress
-        pull = self.centroid_pull * (centroid - rows_at(x, member))
-        return Proposal(context.best_x + gamma * (a - b) + pull)
-
-
-def _next_elite(swarm: Swarm, context: Context) -> Array:
-    """The worst elite goes first."""
-    return (swarm.memory - 1 - context.repetition)[None]
-
-
-def _elites_wait(swarm: Swarm, context: Context) -> Array:
-    return context.repetition < swarm.memory
-
-
-def _accept_refined(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-    member = _next_elite(swarm, context)
-    return swarm.adopt(trial, trial.values < rows_at(swarm.fitness, member), member)
+        return context.best_x + gamma * (a - b) + self.centroid_pull * (centroid - elite)

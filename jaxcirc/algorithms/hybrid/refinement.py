@@ -98,5 +98,5 @@ class WithRefinement(Algorithm, HasMean):
             propose=propose,
             accept=accept,
             repeat_while=repeats,
-            most_rounds=most_rounds(phase),
+            most_rounds=most_rounds(phase, self.algorithm.pop_size),
         )

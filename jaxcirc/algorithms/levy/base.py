@@ -45,6 +45,8 @@ class RandomWalk(Algorithm):
 
 
 class LevyFlight(RandomWalk):
+    keeps_its_bits = False
+
     levy_beta: float = parameter(default=1.5, above=0)
     levy_scale: float = parameter(default=0.05, above=0)
 

@@ -26,14 +26,33 @@ class TestRDE26:
         """The die is 0.8, which lies between 0.3 / 0.4 and 0.3 / 0.35."""
         rde26 = get("rde26", pop_size=4, ordered_rate=rate)
         swarm = prepared(rde26, [0, 1, 2, 3], [0, 1, 2, 3])
-        proposal, _ = play(rde26.phases()[0], swarm, Scripted(0.8), 9, progress=progress)
-        assert proposal.note[-1].tolist() == [ordered] * 4
+        _, after = play(rde26.phases()[0], swarm, Scripted(0.8), 9, progress=progress)
+        assert after.memory.tries[0, -1] == ordered
 
     def test_a_coordinate_that_is_perturbed_out_of_the_box_is_redrawn(self):
         rde26 = get("rde26", pop_size=4, perturbation_rate=1.0)
         swarm = prepared(rde26, [[0, 0, 49]] * 4, [0, 1, 2, 3]).remember(crs=jnp.zeros(5))
         proposal, _ = play(rde26.phases()[0], swarm, Scripted(0.75, cauchy=40.0), 9)
-        assert_allclose(proposal.points, [[0, 2, 25]] * 4)  # the step is 0.0005 × 100 × 40
+        assert_allclose(proposal.points, [[0, 2, 25]])  # the step is 0.0005 × 100 × 40
+
+    @pytest.mark.parametrize(("progress", "top"), [(0, [0, 1, 2, 5, 10]), (1, [0, 2, 5, 10])])
+    def test_successes_enter_at_once_and_the_top_after_the_generation(self, progress, top):
+        """Every parent is member 1. Once it has the value 2, a 3 fails and a 1 succeeds."""
+        rde26 = get("rde26", pop_size=5)
+        phase, swarm = rde26.phases()[0], prepared(rde26, [0, 1, 2, 3, 4], [0, 10, 20, 30, 40])
+        for turn, value in enumerate([5, 2, 3, 1, 9]):
+            assert phase.repeat_while(swarm, context_for(swarm, repetition=turn))
+            _, swarm = play(phase, swarm, Scripted(0.8, 0.0, integers=1), value, repetition=turn)
+        assert not phase.repeat_while(swarm, context_for(swarm, repetition=5))
+        assert swarm.fitness.tolist() == [5, 2, 1, 30, 40]
+        assert swarm.memory.top[1].tolist() == [0, 10, 20, 30, 40]
+        assert swarm.memory.tries[:, 0].tolist() == [5, 8, 0, 1, 0]
+
+        # At the end one member is dropped, and so the last success is lost.
+        memory = rde26.prepare(swarm, context_for(swarm, progress=progress, nit=1), None).memory
+        assert memory.top[1][: memory.size].tolist() == top
+        assert_allclose([memory.success_rate, memory.fs[0]], [0.6, 0.4 + 0.25 * np.tanh(2.5)])
+        assert (memory.slot, memory.wins, memory.oldest) == (1, 0, 3)
 
 
 class TestSHADE:

@@ -41,6 +41,7 @@ class EA4eig(Shrinking):
     """
 
     name = "ea4eig"
+    keeps_its_bits = False
     _learned = ("successes", "cobide", "cma")
 
     pop_size: int = parameter(default=100, at_least=5, reason=_WHY_FIVE)

@@ -82,6 +82,7 @@ class LSHADEcnEpSin(shrinking.Shrinking):
     """
 
     name = "lshade_cnepsin"
+    keeps_its_bits = False
     _learned = ("history", "frequencies", "wave_outcomes")
 
     history_size: int = parameter(default=5, at_least=1)

@@ -95,13 +95,19 @@ class LSRTDE(Shrinking, IgnoresDroppedRows):
         return [Phase(self._propose, self._accept)]
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        mutation = self._mutation(swarm, random)
-        points, crossed = self._crossed(mutation, swarm, context, random)
-        note = mutation.parents, crossed.mean(axis=1, dtype=points.dtype)
+        points, note = self._trials(len(swarm.fitness), swarm, context, random)
         return first_rows(points, swarm.memory.size, note)
 
-    def _mutation(self, swarm: Swarm, random: Random) -> Mutation:
-        memory, shape = swarm.memory, swarm.fitness.shape
+    def _trials(
+        self, count: int, swarm: Swarm, context: Context, random: Random
+    ) -> tuple[Array, tuple[Array, ...]]:
+        """The points, and a note of their parents and of what `_adapted` learns from."""
+        mutation = self._mutation(count, swarm, random)
+        points, crossed = self._crossed(mutation, swarm, context, random)
+        return points, (mutation.parents, crossed.mean(axis=1, dtype=points.dtype))
+
+    def _mutation(self, count: int, swarm: Swarm, random: Random) -> Mutation:
+        memory, shape, rows = swarm.memory, (count,), len(swarm.fitness)
         size, rate = memory.size, memory.success_rate
         f = 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * random.normal(shape)
         cr = rows_at(memory.crs, random.integers(shape, self.history_size))
@@ -114,37 +120,47 @@ class LSRTDE(Shrinking, IgnoresDroppedRows):
         place = size / -_PRESSURE * log(1 + math.expm1(-_PRESSURE) * random.uniform(shape))
         ranked = rows_at(memory.order, jnp.minimum(place.astype(jnp.int32), size - 1))
         (other,) = distinct_indices(random, pbest, [size])
-        return Mutation(parents, f, cr, len(f) + pbest, ranked, len(f) + other)
+        return Mutation(parents, f, cr, rows + pbest, ranked, rows + other)
 
     def _crossed(
         self, mutation: Mutation, swarm: Swarm, context: Context, random: Random
     ) -> tuple[Array, Array]:
         """The trial points, and which of their coordinates are the mutants'."""
         parents, f, cr, *donors = mutation
-        x, both = rows_at(swarm.population, parents), joined(swarm.population, swarm.memory.top[0])
-        goal, plus, minus = (rows_at(both, donor) for donor in donors)
+        x, (goal, plus, minus) = rows_at(swarm.population, parents), self._donors(swarm, donors)
         mutants = x + f[:, None] * (goal - x + plus - minus)
         crossed = crossover_mask(random, x.shape, cr[:, None])
         return resample_outside(random, jnp.where(crossed, mutants, x), *context.box), crossed
 
+    def _donors(self, swarm: Swarm, donors: list[Array]) -> list[Array]:
+        both = joined(swarm.population, swarm.memory.top[0])
+        return [rows_at(both, donor) for donor in donors]
+
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        memory, (parents, shares) = swarm.memory, trial.note
+        memory, (parents, *note) = swarm.memory, trial.note
         before = rows_at(swarm.fitness, parents)
         won = trial.mask & (trial.values <= before)
         wins = won.sum(dtype=jnp.int32)
-        mean = lehmer_mean(shares, gains(before, trial.values), otherwise=1)
-        written = (jnp.arange(self.history_size) == memory.slot) & (wins > 0)
-        points, values = memory.top
-        top = merge_into(
-            (points, jnp.where(living(values, memory.size), values, jnp.inf)),
-            (trial.points, jnp.where(won, trial.values, jnp.inf)),
-        )
         places = memory.oldest + running_count(won) - 1
         swarm = swarm.adopt(trial, won, places - memory.size * (places >= memory.size))
         return swarm.remember(
             oldest=(memory.oldest + wins) % memory.size,
-            top=top,
-            success_rate=wins / memory.size.astype(mean.dtype),
-            crs=jnp.where(written, (memory.crs + mean) / 2, memory.crs),
-            slot=(memory.slot + (wins > 0)) % self.history_size,
+            top=top_with(memory, trial.points, jnp.where(won, trial.values, jnp.inf)),
+            **self._adapted(memory, wins, gains(before, trial.values), note),
         )
+
+    def _adapted(self, memory: Any, wins: Array, weights: Array, note: Any) -> dict[str, Array]:
+        """The entries of the memory that learn from a generation's trials."""
+        mean = lehmer_mean(note[0], weights, otherwise=1)
+        written = (jnp.arange(self.history_size) == memory.slot) & (wins > 0)
+        return {
+            "success_rate": wins / memory.size.astype(mean.dtype),
+            "crs": jnp.where(written, (memory.crs + mean) / 2, memory.crs),
+            "slot": (memory.slot + (wins > 0)) % self.history_size,
+        }
+
+
+def top_with(memory: Any, points: Array, values: Array) -> tuple[Array, Array]:
+    """The best points, after these have been offered."""
+    top, old = memory.top
+    return merge_into((top, jnp.where(living(old, memory.size), old, jnp.inf)), (points, values))

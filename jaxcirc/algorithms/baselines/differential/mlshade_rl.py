@@ -39,6 +39,7 @@ class MLSHADERL(shrinking.Shrinking):
     """
 
     name = "mlshade_rl"
+    keeps_its_bits = False
     _learned = ("history", "frequencies", "wave_outcomes", "operator_shares")
 
     history_size: int = parameter(default=5, at_least=1)

@@ -1,6 +1,6 @@
 """L-SRTDE with perturbed trials and, late in the run, a mutation that orders its donors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,10 +8,9 @@ from jax import Array
 from jaxcirc.algorithms.baselines.differential.lsrtde import LSRTDE, Mutation
 from jaxcirc.operators.elementary import quotient
 from jaxcirc.operators.population import padded_sum, rows_at
-from jaxcirc.operators.success_history import cauchy_around, gains, lehmer_mean
+from jaxcirc.operators.success_history import cauchy_around, lehmer_mean
 from jaxcirc.operators.trees import tree_where
-from jaxcirc.protocol import Context, Proposal, Random, Swarm, Trial, parameter
-from jaxcirc.protocol.phase import first_rows
+from jaxcirc.protocol import Context, Random, Swarm, parameter
 
 _EXTRA_SLOT = 0.9  # F and CR of a slot that is never written
 
@@ -52,16 +51,17 @@ class RDEx(LSRTDE):
         plain = super().first_memory(swarm, context)
         return Memory(*plain, plain.crs, jnp.asarray(self.ordered_rate, plain.crs.dtype))
 
-    def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        memory, shape = swarm.memory, swarm.fitness.shape
-        plain = self._mutation(swarm, random)
-        ordered = random.chance(shape, self._ordered_share(swarm, context))
+    def _trials(
+        self, count: int, swarm: Swarm, context: Context, random: Random
+    ) -> tuple[Array, tuple[Array, ...]]:
+        plain = self._mutation(count, swarm, random)
+        ordered = random.chance((count,), self._ordered_share(swarm, context))
         mutation = tree_where(ordered, self._ordered(plain.parents, swarm, context, random), plain)
         points, crossed = self._crossed(mutation, swarm, context, random)
         perturbed = random.chance((len(points), 1), self.perturbation_rate) & ~crossed
         points += perturbed * self.perturbation_scale * context.widths * random.cauchy(points.shape)
         share = crossed.mean(axis=1, dtype=points.dtype)
-        return first_rows(points, memory.size, (plain.parents, share, mutation.f, ordered))
+        return points, (plain.parents, share, mutation.f, ordered)
 
     def _ordered_share(self, swarm: Swarm, context: Context) -> Array:
         return (context.progress >= self.ordered_from) * swarm.memory.ordered_rate
@@ -69,7 +69,7 @@ class RDEx(LSRTDE):
     def _ordered(self, parents: Array, swarm: Swarm, context: Context, random: Random) -> Mutation:
         """Move toward the best of three donors, and from the worst to the middle one."""
         memory, shape = swarm.memory, parents.shape
-        size, rows = memory.size, len(parents)
+        size, rows = memory.size, len(swarm.fitness)
 
         def place(pool: Array) -> Array:
             """One of the best `pool`, with weights that fall linearly over the population."""
@@ -91,13 +91,12 @@ class RDEx(LSRTDE):
         cr = rows_at(jnp.append(memory.crs, _EXTRA_SLOT), slots) + 0.1 * random.normal(shape)
         return Mutation(parents, f, cr, *in_order(a, b), c)
 
-    def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        memory, (parents, share, f, ordered) = swarm.memory, trial.note
-        weights = gains(rows_at(swarm.fitness, parents), trial.values)
+    def _adapted(self, memory: Any, wins: Array, weights: Array, note: Any) -> dict[str, Array]:
+        _, f, ordered = note
         theirs, others = padded_sum(weights * ordered), padded_sum(weights * ~ordered)
         their_share = quotient(theirs, theirs + others)
-        rate = jnp.where((theirs > 0) & (others > 0), their_share, self.ordered_rate)
-        swarm = super()._accept(swarm, trial.replace(note=(parents, share)), context)
-        written = (jnp.arange(self.history_size) == memory.slot) & (swarm.memory.success_rate > 0)
-        fs = jnp.where(written, lehmer_mean(f, weights, otherwise=1), memory.fs)
-        return swarm.remember(fs=fs, ordered_rate=rate)
+        written = (jnp.arange(self.history_size) == memory.slot) & (wins > 0)
+        return super()._adapted(memory, wins, weights, note) | {
+            "fs": jnp.where(written, lehmer_mean(f, weights, otherwise=1), memory.fs),
+            "ordered_rate": jnp.where((theirs > 0) & (others > 0), their_share, self.ordered_rate),
+        }

@@ -3,7 +3,7 @@ from jax import Array
 
 from jaxcirc.operators.differential import distinct_partners, some_coordinates
 from jaxcirc.operators.population import rows_at
-from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, parameter
 from jaxcirc.protocol.greedy import greedy
 from jaxcirc.protocol.phase import accept_better
 
@@ -20,15 +20,15 @@ class SOS(Algorithm):
     pop_size: int = parameter(default=50, at_least=2, reason="an organism needs a partner")
 
     def phases(self) -> list[Phase]:
+        def has_turns(swarm: Swarm, context: Context) -> Array:
+            return context.repetition < self.pop_size
+
         # The pairs of mutualism take turns, since together they converge more slowly.
         return [
-            Phase(self._mutualism, accept_better, self._has_turns, most_rounds=self.pop_size),
+            Phase(self._mutualism, accept_better, has_turns, most_rounds=self.pop_size),
             greedy(self._commensalism),
-            Phase(self._parasitism, self._kill_hosts),
+            Phase(self._parasitism, accept_better),
         ]
-
-    def _has_turns(self, swarm: Swarm, context: Context) -> Array:
-        return context.repetition < self.pop_size
 
     def _mutualism(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         organism = context.repetition[None]
@@ -46,13 +46,3 @@ class SOS(Algorithm):
         (host,) = distinct_partners(random, self.pop_size, 1)
         redrawn = some_coordinates(random, x.shape)
         return Proposal(jnp.where(redrawn, random.uniform(x.shape, *context.box), x), note=host)
-
-    def _kill_hosts(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        """Of several parasites on one host, the best one counts."""
-        host, rows = trial.note, jnp.arange(self.pop_size, dtype=jnp.int32)
-        lowest = swarm.fitness.at[host].min(trial.values)
-        is_best = trial.values == rows_at(lowest, host)
-        parasite = jnp.zeros_like(rows).at[host].max(jnp.where(is_best, rows, 0))
-        killed = (lowest < swarm.fitness)[:, None]
-        population = jnp.where(killed, rows_at(trial.points, parasite), swarm.population)
-        return swarm.replace(population=population, fitness=lowest)

@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcirc.operators.elementary import cospi, sinpi
+from jaxcirc.operators.elementary import cospi, quotient, sinpi
 from jaxcirc.operators.levy import levy_steps
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
 from jaxcirc.protocol.greedy import always
@@ -19,7 +19,7 @@ def _runner_up(old: Leader, record: Array, points: Array, values: Array) -> Lead
 def _gathering(x: Array, leader: Array, hunger: Array) -> Array:
     """At the formula's pole, which a bound of 0 or 1 can hit exactly, give the leader's place."""
     gap = leader - x**2
-    return leader - jnp.where(gap == 0, 0, hunger * leader * x / jnp.where(gap == 0, 1, gap))
+    return leader - jnp.where(gap == 0, 0, quotient(hunger * leader * x, gap))
 
 
 class AVOA(Algorithm):

@@ -2,6 +2,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol.greedy import greedy
+from jaxcirc.protocol.groups import in_turn
 
 
 class Bat(Algorithm):
@@ -29,24 +31,25 @@ class Bat(Algorithm):
 
     def phases(self) -> list[Phase]:
         # The bats move in turn, since each walk must start where the last good one ended.
-        return [Phase(self._fly, self._accept, self._has_more, most_rounds=self.pop_size)]
+        return [greedy(self._fly, members=in_turn(), accept_if=_quiet_gain, learn=_new_velocity)]
 
-    def _has_more(self, swarm: Swarm, context: Context) -> Array:
-        return context.repetition < self.pop_size
-
-    def _fly(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        bat, best = context.repetition, context.best_x
-        x, age = swarm.population[bat], context.nit.astype(best.dtype)
+    def _fly(self, x: Array, swarm: Swarm, context: Context, random: Random) -> Proposal:
+        best, age = context.best_x, context.nit.astype(x.dtype)
         loudness = self.loudness * self.loudness_decay ** (age + 1)
         pulse_rate = self.pulse_rate * (1 - jnp.exp(-self.pulse_growth * age))
         r, pulse, noise = random.uniform((3,))
         frequency = self.min_frequency + r * (self.max_frequency - self.min_frequency)
-        velocity = swarm.memory[bat] + frequency * (x - best)
+        velocity = swarm.memory[context.members] + frequency * (x - best)
         walk = best + self.step_size * loudness * random.normal(x.shape)
         point = jnp.where(pulse < pulse_rate, walk, x + velocity)
-        return Proposal(point[None], note=(velocity, noise > loudness))
+        return Proposal(point, note=(velocity, noise > loudness))
 
-    def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        bat, (velocity, quiet) = context.repetition, trial.note
-        swarm = swarm.replace(memory=swarm.memory.at[bat].set(velocity))
-        return swarm.adopt(trial, quiet & (trial.values <= swarm.fitness[bat]), bat[None])
+
+def _quiet_gain(swarm: Swarm, trial: Trial, context: Context) -> Array:
+    _, quiet = trial.note
+    return quiet & (trial.values <= swarm.fitness[context.members])
+
+
+def _new_velocity(swarm: Swarm, trial: Trial, context: Context) -> Array:
+    velocity, _ = trial.note
+    return swarm.memory.at[context.members[0]].set(velocity[0])

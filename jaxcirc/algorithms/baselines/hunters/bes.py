@@ -3,24 +3,14 @@ from jax import Array
 
 from jaxcirc.operators.elementary import cospi, sinpi
 from jaxcirc.operators.population import population_mean, rows_at
-from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, Trial, parameter
+from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, parameter
 from jaxcirc.protocol.greedy import greedy
 from jaxcirc.protocol.groups import in_turn
+from jaxcirc.protocol.phase import accept_better
 
 
 def _scaled(column: Array) -> Array:
     return column / jnp.abs(column).max()
-
-
-def _keep_best_tries(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-    """The note says whose try each row is. A member may have several, or none."""
-    tries = jnp.where(trial.note == jnp.arange(len(swarm.fitness))[:, None], trial.values, jnp.inf)
-    points, values = rows_at(trial.points, tries.argmin(axis=1)), tries.min(axis=1)
-    better = values < swarm.fitness
-    return swarm.replace(
-        population=jnp.where(better[:, None], points, swarm.population),
-        fitness=jnp.where(better, values, swarm.fitness),
-    )
 
 
 class BES(Algorithm):
@@ -32,6 +22,7 @@ class BES(Algorithm):
     """
 
     name = "bes"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=80, at_least=2, reason="an eagle searches with another")
     step_size: float = parameter(default=2.0, above=0)
@@ -50,8 +41,8 @@ class BES(Algorithm):
         # Selecting converges much faster if each eagle starts from the latest best point.
         return [
             greedy(self._select, members=in_turn()),
-            Phase(self._search, _keep_best_tries),
-            Phase(self._swoop, _keep_best_tries),
+            Phase(self._search, accept_better),
+            Phase(self._swoop, accept_better),
         ]
 
     def _select(self, x: Array, swarm: Swarm, context: Context, random: Random) -> Array:

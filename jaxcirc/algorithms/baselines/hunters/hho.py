@@ -22,6 +22,7 @@ class HHO(Algorithm):
     """
 
     name = "hho"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=30, at_least=1)
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcirc.operators.population import order_of, rows_at
+from jaxcirc.operators.population import count_of, order_of, rows_at
 from jaxcirc.protocol import (
     Algorithm,
     Change,
@@ -16,6 +16,8 @@ from jaxcirc.protocol import (
     Trial,
     parameter,
 )
+from jaxcirc.protocol.greedy import greedy
+from jaxcirc.protocol.groups import in_turn
 
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
@@ -52,24 +54,17 @@ class EFO(Algorithm):
         return swarm.remember(order=order_of(swarm.fitness))  # a hybrid moves members too
 
     def phases(self) -> list[Phase]:
-        def has_more(swarm: Swarm, context: Context) -> Array:
-            return context.repetition < self.pop_size
-
-        return [Phase(self._propose, self._accept, has_more, most_rounds=self.pop_size)]
+        worst = in_turn(lambda swarm, _: swarm.memory.order[-1])
+        return [greedy(self._particle, members=worst, learn=self._insert)]
 
     def _fields(self) -> list[tuple[Array | int, Array | int]]:
         """The ranks at which the positive, neutral and negative fields start and stop."""
         size = self.pop_size
-
-        def rounded(share: float) -> Array:
-            # The nudge takes 0.55 × 50 up to 28 in either precision.
-            return jnp.floor(share * size * (1 + 3e-7) + 0.5).astype(jnp.int32)
-
-        neutral = jnp.clip(rounded(self.positive_field), 1, size - 2)
-        negative = jnp.clip(rounded(1 - self.negative_field) - 1, neutral + 1, size - 1)
+        neutral = jnp.clip(count_of(self.positive_field, size), 1, size - 2)
+        negative = jnp.clip(count_of(1 - self.negative_field, size) - 1, neutral + 1, size - 1)
         return [(0, neutral), (neutral, negative), (negative, size)]
 
-    def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
+    def _particle(self, _: Array, swarm: Swarm, context: Context, random: Random) -> Proposal:
         order, next_reset = swarm.memory
         dim = len(context.lower)
         coordinates = jnp.arange(dim, dtype=jnp.int32)
@@ -88,10 +83,9 @@ class EFO(Algorithm):
         x = jnp.where(redrawn, context.lower + place * context.widths, x)
         return Proposal(x[None], note=(next_reset + resets) % dim)
 
-    def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-        """The particle replaces the worst member. Inserting it is cheaper than a new sort."""
+    def _insert(self, swarm: Swarm, trial: Trial, context: Context) -> Fields:
+        """Give the particle its rank, which is cheaper than a new sort."""
         order, ranks = swarm.memory.order, jnp.arange(self.pop_size)
-        worst, rank = order[-1:], (swarm.fitness <= trial.values).sum()
+        worst, rank = order[-1], (swarm.fitness <= trial.values).sum()
         order = jnp.where(ranks < rank, order, jnp.where(ranks == rank, worst, jnp.roll(order, 1)))
-        swarm = swarm.replace(memory=Fields(order, trial.note))
-        return swarm.adopt(trial, rank < self.pop_size, worst)
+        return Fields(order, trial.note)

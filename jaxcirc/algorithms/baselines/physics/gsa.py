@@ -2,6 +2,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcirc.algorithms.baselines.physics.values import finite
+from jaxcirc.operators.elementary import root
 from jaxcirc.operators.population import ranks
 from jaxcirc.operators.repairs import resample_outside
 from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, parameter
@@ -27,6 +28,7 @@ class GSA(Algorithm):
     """
 
     name = "gsa"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=50, at_least=2, reason="an agent does not attract itself")
     gravity: float = parameter(default=100.0, above=0)
@@ -46,8 +48,7 @@ class GSA(Algorithm):
         def add_pull(agent: Array, field: Array) -> Array:
             offsets = x[agent] - x
             squares = jnp.sum(offsets**2, axis=1, keepdims=True)
-            distances = jnp.sqrt(jnp.where(squares > 0, squares, 1))  # √0 has no derivative
-            strengths = jnp.where(squares > 0, masses[agent] / (distances + SOFTENING), 0)
+            strengths = jnp.where(squares > 0, masses[agent] / (root(squares) + SOFTENING), 0)
             return field + random.fork(agent).uniform(x.shape) * strengths * offsets
 
         # One agent at a time, since a table of all pairs would hold pop_size² × dim numbers.

@@ -3,8 +3,9 @@ from jax import Array
 
 from jaxcirc.operators.differential import distinct_partners
 from jaxcirc.operators.population import best_of, population_mean, rows_at
-from jaxcirc.protocol import Algorithm, Context, Phase, Proposal, Random, Swarm, parameter
-from jaxcirc.protocol.phase import accept_better
+from jaxcirc.protocol import Algorithm, Context, Phase, Random, Swarm, parameter
+from jaxcirc.protocol.greedy import greedy
+from jaxcirc.protocol.groups import in_turn
 
 
 class TLBO(Algorithm):
@@ -24,16 +25,11 @@ class TLBO(Algorithm):
 
     def phases(self) -> list[Phase]:
         # A teacher phase for all, and then a learner phase for all, would converge more slowly.
-        return [
-            Phase(self._lesson, accept_better, self._has_lessons, most_rounds=2 * self.pop_size)
-        ]
+        lessons = in_turn(lambda _, context: context.repetition // 2, turns=2 * self.pop_size)
+        return [greedy(self._lesson, members=lessons)]
 
-    def _has_lessons(self, swarm: Swarm, context: Context) -> Array:
-        return context.repetition < 2 * self.pop_size
-
-    def _lesson(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
-        learner = context.repetition[None] // 2
-        x, teacher = rows_at(swarm.population, learner), swarm.population[0]
+    def _lesson(self, x: Array, swarm: Swarm, context: Context, random: Random) -> Array:
+        learner, teacher = context.members, swarm.population[0]
         teaching_factor = 1 + random.integers((1, 1), 2)
         from_teacher = teacher - teaching_factor * population_mean(swarm.population)
 
@@ -43,4 +39,4 @@ class TLBO(Algorithm):
         from_classmate = jnp.where(ahead, away, -away)
 
         step = jnp.where(context.repetition % 2 == 0, from_teacher, from_classmate)
-        return Proposal(x + random.uniform(x.shape) * step, note=learner)
+        return x + random.uniform(x.shape) * step

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcirc.algorithms.baselines.swarms.sparrow import count_of, note_tries, settle
-from jaxcirc.operators.population import rows_at
+from jaxcirc.algorithms.baselines.swarms.sparrow import note_tries, settle
+from jaxcirc.operators.population import count_of, rows_at
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import (
     Algorithm,
@@ -43,6 +43,7 @@ class DBO(Algorithm):
     """
 
     name = "dbo"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=30, at_least=1)
     roller_share: float = parameter(default=0.2, at_least=0, at_most=1)

@@ -22,6 +22,7 @@ class ESO(Algorithm):
     """
 
     name = "eso"
+    keeps_its_bits = False
 
     pop_size: int = parameter(default=50, at_least=2, reason="it needs both sexes")
     food_threshold: float = parameter(default=0.25, at_least=0, at_most=1)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcirc.operators.elementary import quotient
-from jaxcirc.operators.population import order_of, rows_at
+from jaxcirc.operators.population import count_of, order_of, rows_at
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import (
     Algorithm,
@@ -25,11 +25,6 @@ _MOST_EXPONENT = 80  # float32 still holds its power
 class Memory(NamedTuple):
     latest: Swarm  # each member's last try, better or not
     worst: Array  # that of the worst member, when the generation began
-
-
-def count_of(share: float, size: int) -> Array:
-    """Round a share of the members, with halves up as in MATLAB."""
-    return jnp.floor(share * size + 0.5).astype(jnp.int32)
 
 
 def note_tries(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
