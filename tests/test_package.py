@@ -37,9 +37,10 @@ SUBFOLDERS = {
 PUBLIC = {
     "jaxcirc": "AskTell Box Problem Result Results State algorithms ask_tell bind curve_fit hybrid "
     "least_squares load minimize problems sweep",
-    "jaxcirc.algorithms": "Algorithm GradientDescent LocalSearch Phase Proposal all_but_worst "
-    "always binomial_crossover distinct_partners get greedy in_turn levy_steps names outside "
-    "parameter population_mean ranks resample_outside sigmoid strategy worst",
+    "jaxcirc.algorithms": "Algorithm GradientDescent LocalSearch Phase Proposal accept_better "
+    "all_but_worst always best_of binomial_crossover distinct_partners get greedy in_turn "
+    "levy_steps names outside parameter population_mean quotient ranks resample_outside root "
+    "sigmoid strategy worst",
     "jaxcirc.problems": "get names rotated shifted suite",
     "jaxcirc.analysis": "a12 audit comparison_table complexity_table design_table dunn ert_table "
     "export_ioh feasibility_table format_table friedman holm kruskal motor_table normalized_table "

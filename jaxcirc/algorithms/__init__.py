@@ -6,13 +6,14 @@ from jaxcirc.algorithms.registry import get, names
 from jaxcirc.algorithms.wrappers.outside import outside
 from jaxcirc.algorithms.wrappers.strategy import strategy
 from jaxcirc.operators.differential import binomial_crossover, distinct_partners
-from jaxcirc.operators.elementary import sigmoid
+from jaxcirc.operators.elementary import quotient, root, sigmoid
 from jaxcirc.operators.levy import levy_steps
-from jaxcirc.operators.population import population_mean, ranks
+from jaxcirc.operators.population import best_of, population_mean, ranks
 from jaxcirc.operators.repairs import resample_outside
 from jaxcirc.protocol import Algorithm, Phase, Proposal, parameter
 from jaxcirc.protocol.greedy import always, greedy
 from jaxcirc.protocol.groups import all_but_worst, in_turn, worst
+from jaxcirc.protocol.phase import accept_better
 
 __all__ = [
     "Algorithm",
@@ -20,8 +21,10 @@ __all__ = [
     "LocalSearch",
     "Phase",
     "Proposal",
+    "accept_better",
     "all_but_worst",
     "always",
+    "best_of",
     "binomial_crossover",
     "distinct_partners",
     "get",
@@ -32,8 +35,10 @@ __all__ = [
     "outside",
     "parameter",
     "population_mean",
+    "quotient",
     "ranks",
     "resample_outside",
+    "root",
     "sigmoid",
     "strategy",
     "worst",

@@ -59,12 +59,12 @@ def _run_phase(phase: Phase, task: Task, place: Place, keys: Array) -> State:
     if can_merge_rounds(phase) and not on_cpu():  # there, a loop's test waits for the host
         pending = stages.open_merged_rounds(phase, task, state, keys)
         return stages.accept_round(phase, task, state, pending, evaluate(phase, task, pending), 0)
-    most = phase.most_rounds or 1
+    limit = most_rounds(phase, state.fitness.shape[1])
+    most = limit or 1
     stride = math.ceil(most / math.ceil(most / task.loop.stride))
     if phase.repeat_while is None or (phase.most_rounds == 1 and task.loop.stride > 1):
         return one_round(state, cursor.active, 0)
     first, rounds = (state, cursor.active, jnp.int32(0)), _repeated(again, stride)
-    limit = most_rounds(phase, state.fitness.shape[1])
     return repeat(lambda carry: carry[1].any(), rounds, first, limit)[0]
 
 

@@ -161,7 +161,7 @@ class _Family:
         self._is_paged = has_rivals and generations <= _PAGED_GENERATIONS
         if machine.is_cpu:
             work = len(cells) * needs.seeds * int(task.budget) * dim
-            is_stable = pages.keeps_its_bits(task.algorithm) and not is_users(code)
+            is_stable = task.algorithm.keeps_its_bits and not is_users(code)
             self._is_paged = is_stable and 0 < work <= _PAGED_WORK
         same = {"algorithm": task.algorithm, "loop": task.loop}
         same |= {"code": code, "counts_nan": is_users(code) and not is_packaged(task.algorithm)}

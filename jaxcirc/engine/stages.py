@@ -32,7 +32,7 @@ from jaxcirc.operators.population import ranks
 from jaxcirc.operators.random import Random, stream
 from jaxcirc.operators.trees import tree_where
 from jaxcirc.protocol import Context, Phase, Proposal, Swarm, Trial
-from jaxcirc.protocol.greedy import only_moves_members
+from jaxcirc.protocol.greedy import greedy_step
 from jaxcirc.protocol.groups import QUEUE_ROUNDS
 from jaxcirc.runtime.programs.store import program
 
@@ -165,9 +165,11 @@ def with_trial(
     context = context_of(task, state, repetition)
     after = with_swarm(state, jax.vmap(phase.accept)(state.swarm, trial, context))
     after = with_findings(phase, task, after, active)
-    if phase.repeat_while is None or only_moves_members(phase):
+    step = greedy_step(phase)
+    if phase.repeat_while is None or (step and step.learn is None):
         return after
-    return with_swarm(after, tree_where(active, after.swarm, state.swarm))
+    kept = tree_where(active, after.swarm, state.swarm)
+    return with_swarm(after, after.swarm.replace(memory=kept.memory) if step else kept)
 
 
 def end_generation(task: Task, state: State, took_part: Array) -> State:
