@@ -34,7 +34,7 @@ from jaxcirc.runtime.versions import CAN_REPEAT_LOOP_GRAPHS
 SEEDS, DIM = 30, 30
 _IN_README = "lf_acsa", "acsa", "de", "lshade"
 # Only a call of cuSolver may break a graph.
-_IN_PARTS = {"ea4eig", "mlshade_rl", "least_squares", "full/cma_es", "full/auto"}
+_IN_PARTS = {"ea4eig", "lshade_cnepsin", "mlshade_rl", "least_squares", "full/cma_es", "full/auto"}
 Work = tuple[Callable[..., Any], Any, int | None]  # a function, its arguments, the planner's bytes
 
 
