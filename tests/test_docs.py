@@ -62,7 +62,8 @@ def test_the_readme_lists_every_page_and_notebook():
 def test_the_experiment_file_is_valid(tmp_path):
     (toml,) = re.findall(r"```toml\n(.*?)```", text(ROOT / "docs/sweeps.md"), re.DOTALL)
     (tmp_path / "experiment.toml").write_text(toml.replace('"cec2022"', '"classic/leon"'))
-    _, _, jitter, *_ = EXAMPLE.findall(text(ROOT / "docs/writing-an-algorithm.md"))
+    examples = EXAMPLE.findall(text(ROOT / "docs/writing-an-algorithm.md"))
+    (jitter,) = (example for example in examples if "class Jitter(" in example)
     code = jitter.partition("results =")[0] + "def loss(x):\n    return x @ x\n"
     (tmp_path / "mine.py").write_text(code)
     plan = read_experiment(tmp_path / "experiment.toml").plan()
