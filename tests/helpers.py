@@ -88,7 +88,11 @@ SECOND_SWEEP = STORED_SWEEP.with_name("format_1_second_release")
 _SAVED = Path(__file__).parent / "solve" / "saved_search"
 SEARCHES = {
     f"{release}/{name.removesuffix('.npz')}": archive
-    for release, file in [("first", "every_phase.zip"), ("second", "second_release.zip")]
+    for release, file in [
+        ("first", "every_phase.zip"),
+        ("second", "second_release.zip"),
+        ("third", "third_release.zip"),
+    ]
     for archive in [zipfile.ZipFile(_SAVED / file)]
     for name in archive.namelist()
     if "expected" not in name

@@ -20,6 +20,7 @@ from jaxcirc.engine.derivatives import (
 from jaxcirc.engine.history import record
 from jaxcirc.engine.state import Gain, State
 from jaxcirc.engine.task import Task
+from jaxcirc.model.coordinates import Lattice
 from jaxcirc.model.objective import score_of
 from jaxcirc.operators.population import running_count
 from jaxcirc.operators.random import Random, stream
@@ -46,9 +47,13 @@ class Round(NamedTuple):
 
 
 def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context:
+    def for_each_run(leaf: Array) -> Array:
+        return jnp.broadcast_to(leaf, state.best_x.shape)
+
+    lattice = Lattice(task.coordinates) if task.coordinates and task.kind.integers else None
     return Context(
-        lower=jnp.broadcast_to(task.lower, state.best_x.shape),
-        upper=jnp.broadcast_to(task.upper, state.best_x.shape),
+        lower=for_each_run(task.lower),
+        upper=for_each_run(task.upper),
         best_x=task.encode(state.best_x[:, None])[:, 0],
         best_f=state.unbiased_best,
         bias=state.bias,
@@ -58,6 +63,8 @@ def context_of(task: Task, state: State, repetition: Array | int = 0) -> Context
         repetition=jnp.full_like(state.nfev, repetition),
         rank=state.rank,
         x0=jax.tree.map(lambda x0: jnp.broadcast_to(x0, (len(state.nfev), *x0.shape)), task.x0),
+        lattice=jax.tree.map(for_each_run, lattice),
+        integers=task.kind.integers,
         by_differences=task.kind.by_differences,
         constrained=task.limits is not None,
         constraints=task.kind.constraints,
@@ -111,6 +118,10 @@ def propose_round(
         points, group = probed(points, proposal.spacing, context.box), points.shape[2] + 1
         rows, mask = rows.repeat(group), None if mask is None else mask.repeat(group, axis=1)
         proposal = proposal.replace(block=proposal.block and proposal.block * group)
+        if context.lattice is not None and not phase.gauss_newton:  # integers have no slope
+            moves = jnp.pad(~context.lattice.is_integer, [(0, 0), (1, 0)], constant_values=True)
+            mask = jnp.tile(moves, len(rows) // group) & (True if mask is None else mask)
+            proposal = proposal.replace(gapless=False)
     if task.coordinates is not None:
         points = fusion_barrier(task.coordinates.decode(points))
 

@@ -59,6 +59,7 @@ class ProblemKind(NamedTuple):
     host: bool
     by_differences: bool  # where gradients come from
     constraints: int  # how many are known one by one
+    integers: int  # how many variables are
 
 
 class LoopShape(NamedTuple):
@@ -218,9 +219,12 @@ def make_task(
     lower, upper = (lower[None], upper[None]) if coordinates is None else coordinates.search_box()
     noise = np.zeros(2, np.uint32) if options.noisy else None
     derived = [phase for phase in algorithm.phases() if phase.gradients]
+    integers = 0 if options.is_integer is None else int(options.is_integer.sum())
     by_differences = any(
         not (phase.by_differences or phase.gauss_newton) for phase in derived
-    ) and (options.host or not is_differentiable(objective, lower[0], noise))
+    ) and (
+        options.host or integers == problem.dim or not is_differentiable(objective, lower[0], noise)
+    )
     if derived and options.host and options.constraints:
         objective = objective.with_each_constraint(probes_of(problem, float)[0])
     count = 0 if objective.limits is None else objective.limits.lower.shape[-1]
@@ -240,7 +244,7 @@ def make_task(
         is_endless=is_endless,
         coordinates=coordinates,
         limits=jax.tree.map(lambda leaf: cast(leaf)[None], limits),
-        kind=ProblemKind(options.noisy, bool(options.host), bool(by_differences), count),
+        kind=ProblemKind(options.noisy, bool(options.host), bool(by_differences), count, integers),
     )
 
 

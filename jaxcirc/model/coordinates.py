@@ -6,6 +6,7 @@ decoded to be evaluated.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -70,6 +71,47 @@ class Coordinates(NamedTuple):
         margin = (self.is_integer & (self.lower < self.upper)).astype(self.lower.dtype) / 2
         corners = self.encode(xp.stack([self.lower - margin, self.upper + margin], axis=1), xp)
         return corners[:, 0], corners[:, 1]
+
+
+class Lattice(NamedTuple):
+    """The integer variables of one run. The methods take points of the search, `(..., dim)`."""
+
+    coordinates: Coordinates  # without the axis of runs
+
+    @property
+    def is_integer(self) -> Array:
+        return self.coordinates.is_integer
+
+    @property
+    def spans(self) -> Array:
+        return self.coordinates.upper - self.coordinates.lower
+
+    def integers(self, points: Array) -> Array:
+        """Their values, with 0 for the other variables."""
+        return jnp.where(self.is_integer, self._applied(Coordinates.decode, points), 0)
+
+    def room(self, x: Array) -> Array:
+        """Which can fall and which can rise, as a mask `(2, dim)`."""
+        at, limits = self.integers(x), self.coordinates
+        return self.is_integer & jnp.stack([at > limits.lower, at < limits.upper])
+
+    def fits(self, x: Array, step: Array) -> Array:
+        return self._is_inside(self.integers(x) + step).all()
+
+    def moved(self, points: Array, steps: Array) -> Array:
+        """Add whole steps. One that would leave the bounds goes the other way."""
+        at, limits = self.integers(points), self.coordinates
+        new = jnp.where(self._is_inside(at + steps), at + steps, at - steps)
+        new = jnp.clip(new, limits.lower, limits.upper)
+        return jnp.where(self.is_integer, self._applied(Coordinates.encode, new), points)
+
+    def _is_inside(self, values: Array) -> Array:
+        limits = self.coordinates
+        return ~self.is_integer | (limits.lower <= values) & (values <= limits.upper)
+
+    def _applied(self, method: Any, points: Array) -> Array:
+        batch = jax.tree.map(lambda leaf: leaf[None], self.coordinates)
+        return method(batch, points.reshape(1, -1, points.shape[-1])).reshape(points.shape)
 
 
 def make_coordinates(

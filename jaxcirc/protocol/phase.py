@@ -133,6 +133,8 @@ class Context(Pytree):
     rank: Any = None  # of each member when the generation began, if a phase is `ranked`
     members: Any = None
     x0: Any = None  # (points, dim), NaN if the caller gave none
+    lattice: Any = None  # a `Lattice`, if some variables are integers
+    integers: int = static_field(default=0)  # how many are
     by_differences: bool = static_field(default=False)  # JAX cannot give gradients
     constrained: bool = static_field(default=False)
     constraints: int = static_field(default=0)  # how many, if they are known one by one
@@ -192,8 +194,10 @@ class Phase:
         """The evaluations that one proposed point counts as."""
         if not self.gradients:
             return 1
-        by_coordinate = self.gauss_newton or self.by_differences or context.by_differences
-        return len(context.lower) + 1 if by_coordinate else GRADIENT_COST
+        if self.gauss_newton:
+            return len(context.lower) + 1
+        by_coordinate = self.by_differences or context.by_differences
+        return len(context.lower) - context.integers + 1 if by_coordinate else GRADIENT_COST
 
 
 def first_rows(points: Array, count: Array, note: Any = None, unit: int | None = None) -> Proposal:

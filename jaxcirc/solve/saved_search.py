@@ -25,7 +25,7 @@ from jaxcirc.model.box import Box, as_given, layout_of
 from jaxcirc.model.problem import Problem, box_of, options_of
 from jaxcirc.operators.trees import unflatten_like
 from jaxcirc.protocol import Algorithm, Swarm
-from jaxcirc.protocol.algorithm import revision_of
+from jaxcirc.protocol.algorithm import memory_fits, revision_of
 from jaxcirc.protocol.parameters import parameters_of
 
 FORMAT, FORMAT_VERSION = "jaxcirc-search", 1
@@ -140,6 +140,18 @@ def _stored_part(snapshot: Snapshot) -> dict[str, Any]:
         state = state.replace(swarm=swarm, rank=None)
     place = {name: getattr(cursor, name) for name in ("repetition", "active", "takes_part")}
     return {"state": state, "place": place, "opened": pending}
+
+
+def can_restore(
+    stepper: Stepper, algorithm: Algorithm, arrays: dict[str, Any], setup: dict[str, Any]
+) -> bool:
+    """Whether the search can go on with its memory.
+
+    A later revision may remember more on some problems only, as `auto` does with integers.
+    """
+    revision, needed = setup.get("revision", 1), named_leaves({"state": stepper.state})
+    is_whole = setup["phase"] == FIRST or needed.keys() <= arrays.keys()
+    return memory_fits(algorithm, revision) and (is_whole or revision == revision_of(algorithm))
 
 
 def restore(stepper: Stepper, arrays: dict[str, Any], setup: dict[str, Any]) -> None:

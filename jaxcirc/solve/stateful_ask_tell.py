@@ -17,7 +17,6 @@ from jaxcirc.model.constraints import excess
 from jaxcirc.model.problem import Problem, box_of, in_its_precision
 from jaxcirc.model.starts import flat_starts
 from jaxcirc.protocol import Algorithm
-from jaxcirc.protocol.algorithm import memory_fits
 from jaxcirc.runtime.settings import using_dtype
 from jaxcirc.solve import precision, saved_search
 from jaxcirc.solve.result import Result, result_of, single_run
@@ -136,7 +135,8 @@ class AskTell:
         """
         setup, arrays = saved_search.read(path)
         search = cls(**saved_search.arguments(setup, algorithm, bounds))
-        task, is_current = search._task, memory_fits(search._algorithm, setup.get("revision", 1))
+        task = search._task
+        is_current = saved_search.can_restore(search._stepper, search._algorithm, arrays, setup)
         rows = saved_search.first_rows(search._stepper, arrays, setup, is_current)
         if rows > len(task.x0):  # rows of NaN make room, and are no starts
             room = [(0, rows - len(task.x0)), (0, 0)]

@@ -82,6 +82,14 @@ def test_carried_points_on_a_log_scale_become_members(tmp_path):
     assert np.isclose(pending[:, None], members).all(axis=2).any(axis=1).all()
 
 
+@pytest.mark.parametrize("name, is_kept", [("auto", True), ("auto_with_an_integer", False)])
+def test_auto_keeps_its_memory_unless_it_lacks_the_walks(name, is_kept, tmp_path):
+    path = SEARCHES[f"third/{name}/phase_2"].extract(f"{name}/phase_2.npz", tmp_path)
+    jc.AskTell.load(path).save(tmp_path / "again.npz")
+    old, new = np.load(path), np.load(tmp_path / "again.npz")
+    assert np.array_equal(old["state.swarm.population"], new["state.swarm.population"]) == is_kept
+
+
 def test_a_new_file_has_the_entries_that_the_manual_names(tmp_path):
     old = np.load(SEARCHES["first/de/phase_0"].extract("de/phase_0.npz", tmp_path))
     jc.AskTell.load(tmp_path / "de/phase_0.npz").save(tmp_path / "again.npz")

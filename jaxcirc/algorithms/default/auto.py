@@ -28,7 +28,7 @@ class Auto(Algorithm, HasNoisyVariant):
     """
 
     name = "auto"
-    revision, oldest_memory = 4, 3
+    revision, oldest_memory = 5, 3
 
     pop_size: int | None = parameter(default=None, at_least=4)  # type: ignore[assignment]
     gradients: bool = True
@@ -78,16 +78,21 @@ class Schedule(RelayWithEvolution, FindsMinima):
 
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         left, dim = jnp.maximum(context.budget - context.nfev, 1), len(context.lower)
-        if not self.descents.is_exact(context):
+        # Exact descents do the work of a first CMA-ES, so the DE can have more of the budget.
+        are_quick = self.descents.is_exact(context) and not context.constrained
+        if context.integers == dim:  # a walk costs only one value a step
+            descents = left // max(50 // dim, 2) + 1, left // 3 + 1
+        elif not self.descents.is_exact(context):
             descents = left // 25 + 1, left // 3 + 1
         elif dim > MOST_SQP_DIMS and suits_sqp(context):
             # Its steps are slow, so it gets only as many as differences would afford.
             steps = left // (dim + 1)
             descents = GRADIENT_COST * (steps // 25) + 1, GRADIENT_COST * (steps // 3) + 1
         else:
-            descents = jnp.clip(15 * (dim + 2), left // 10, left // 2), left - left // 7
+            first = jnp.clip(15 * (dim + 2), left // (25 if are_quick else 10), left // 2)
+            descents = first, left - left // 7
         cma = (
-            jnp.minimum(left // 16, 250 * dim),
+            jnp.minimum(left // (100 if are_quick else 16), 250 * dim),
             jnp.where(left < 100 * dim, left, left - left // 5),
         )
         reserve = jnp.minimum(left // 5, 700 * dim)

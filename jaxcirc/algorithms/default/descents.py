@@ -2,9 +2,11 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcirc.algorithms.default import walks
 from jaxcirc.algorithms.default.relay import Leg
 from jaxcirc.algorithms.descents.augmented_lagrangian import AugmentedLagrangian
 from jaxcirc.algorithms.descents.bfgs import BFGS
@@ -38,6 +40,7 @@ class Memory(NamedTuple):
     centroid: Array  # of the first population's best
     centroid_tried: Array
     minima: Scored  # where descents have converged in the last round
+    walks: walks.Walk | None  # of each slot, if some variables are integers
 
 
 class Descents(Leg):
@@ -76,6 +79,7 @@ class Descents(Leg):
             centroid,
             jnp.array(False),
             minima,
+            jax.vmap(walks.no_walk)(starts) if context.integers else None,
         )
 
     def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
@@ -85,6 +89,7 @@ class Descents(Leg):
         new = old._replace(
             running=False, launches=True, leader=leader, best=context.best_f, misled=0, roughness=0
         )
+        new = new._replace(walks=jax.tree.map(jnp.zeros_like, old.walks))
         return swarm.replace(memory=tree_where(context.nit == 0, new, old))
 
     def has_ended(self, memory: Memory) -> Array:
@@ -104,6 +109,9 @@ class Descents(Leg):
         )
         launched = memory.launches & (jnp.arange(self.slots) < jnp.minimum(used, self.most_used))
         starts = _new_starts(self.slots, context, random.spaced())
+        if memory.walks is not None:
+            neighbours = walks.neighbours(memory.walks, context.lattice, random.spaced())
+            starts = tree_where(memory.walks.goes_on, neighbours, starts)
         waiting, free = memory.waiting, launched & ~memory.running & ~memory.leader
         takes = free[:, None] & waiting & (free.cumsum()[:, None] == waiting.cumsum())
         starts = tree_where(takes.any(axis=1), _given_starts(context)[takes.argmax(axis=1)], starts)
@@ -124,7 +132,8 @@ class Descents(Leg):
         descents = tree_where(old.running, old.lanes, method.start_all(trial.points[::rows]))
         is_lowest = jnp.arange(self.slots) == trial.values.argmin() // rows
         leader = jnp.where(context.best_f < old.best, is_lowest, old.leader)
-        values, asked = value_of_score(trial.values), trial.mask[::rows]
+        scored, values = trial, value_of_score(trial.values)
+        asked = trial.mask.reshape(self.slots, rows).any(axis=1)
         gap = jnp.where(leader, 0, jnp.minimum(values[::rows], descents.value) - context.best_f)
         trial, slight = trial.replace(values=values), _SLIGHT * gap
         roughness = jnp.where(leader & asked, method.roughness(descents, trial), 0).max()
@@ -134,7 +143,12 @@ class Descents(Leg):
         # After a centroid that was no better, the leader begins again from the best point.
         returns = leader & ~old.centroid_tried & (context.best_f >= old.best)
         running, ended = asked & ~descents.ended & ~returns, asked & descents.ended & ~returns
-        misled = jnp.where((ended & descents.moved).any(), 0, old.misled + ended.sum())
+        counts, moved, walked = ended, descents.moved, old.walks
+        if old.walks is not None:
+            walked = walks.after_round(old.walks, scored, ~old.running, ended, context)
+            counts &= ~old.walks.goes_on
+            moved |= old.walks.goes_on & (walked.here.values < old.walks.here.values)
+        misled = jnp.where((ended & moved).any(), 0, old.misled + counts.sum())
         launches = old.launches & (context.progress < _LAUNCHING_SHARE) & (misled < _MOST_MISLED)
         new = Memory(
             descents,
@@ -149,12 +163,14 @@ class Descents(Leg):
             old.centroid,
             jnp.array(True),
             Scored(points, jnp.where(ended & descents.moved, depths, jnp.inf)),
+            walked,
         )
         return swarm.replace(memory=new)
 
     def _method(self, context: Context) -> Descent:
         # A constraint's differences come only from the engine, whose round grows with dim².
-        follows_constraints = context.constraints and len(context.lower) <= MOST_DENSE_DIMS
+        dim = len(context.lower)
+        follows_constraints = context.constraints and context.integers < dim <= MOST_DENSE_DIMS
         if not (self.is_exact(context) or follows_constraints):
             return ByDifferences(context)
         if context.constraints:

@@ -126,8 +126,12 @@ class Evolution(Leg):
         return [Phase(self._propose, self._accept)]
 
     def _de(self, context: Context) -> Padded:
-        """ε-levels need a DE in which a trial can replace only its own parent."""
-        return self.de if context.constrained else self.unconstrained_de or self.de
+        """ε-levels need a DE in which a trial can replace only its own parent.
+
+        On integers, such as a gear train's, jSO finds the minimum more often than RDEx.
+        """
+        needs_jso = context.constrained or context.integers
+        return self.de if needs_jso else self.unconstrained_de or self.de
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         memory, random = swarm.memory, random.spaced()

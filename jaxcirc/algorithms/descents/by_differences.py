@@ -66,7 +66,7 @@ class ByDifferences(Descent):
             # Short probes err less in a narrow valley. After a stall, rounding is the suspect.
             fine = (inner.curvature > 0) & (inner.stalled_at == jnp.inf)
             points = jnp.where(probed, nudged(x, *self.context.box, spacing, fine), x)
-            return points, probed.any(axis=1) | (jnp.arange(self._rows) == 0)
+            return points, probed.any(axis=1) | (jnp.arange(self._rows) == 0) & ~probed.any()
 
         points, mask = jax.vmap(rows)(descents, spacing)
         mask = (mask & running[:, None]).ravel()
@@ -93,7 +93,8 @@ class ByDifferences(Descent):
         kept = ~searches | (old.at.value < jnp.minimum(tried.value, inner.value))
         at = tree_where(kept, old.at._replace(gradient=self._gradient(old, rows)), tried)
         following = jnp.where(searches, line.ended - 1, old.next_coordinate + self._rows)
-        goes_on = (following < 0) | (at.value < inner.value) & (following < dim)
+        has_slopes = self.context.integers < dim
+        goes_on = (following < 0) | (at.value < inner.value) & (following < dim) & has_slopes
         # The radius follows the last step. Each try counts as a trial, and a failed line stalls.
         idle = inner.idle + jnp.where(at.value < inner.value, MOST_TRIES - 1, bfgs.PATIENCE)
         before = inner._replace(radius=inner.radius * (inner.value == jnp.inf), idle=idle)
@@ -111,10 +112,14 @@ class ByDifferences(Descent):
     def _probed(self, old: Probing) -> Array:
         """Which coordinate each row of the round moves, as a mask `(row, dim)`."""
         coordinates = old.next_coordinate + jnp.arange(self._rows)[:, None]
-        return (coordinates == jnp.arange(len(self.context.lower))) & (old.next_coordinate >= 0)
+        probed = (coordinates == jnp.arange(len(self.context.lower))) & (old.next_coordinate >= 0)
+        return probed & ~self.context.lattice.is_integer if self.context.integers else probed
 
     def _gradient(self, old: Probing, rows: Evaluated) -> Array:
         probed, at = self._probed(old), old.at
         rises = jnp.where(probed, rows.value[:, None] - at.value, 0).sum(axis=0)
         found = slopes(rises, jnp.where(probed, rows.x - at.x, 0).sum(axis=0))
-        return jnp.where(probed.any(axis=0), found, at.gradient)
+        found = jnp.where(probed.any(axis=0), found, at.gradient)
+        return (
+            jnp.where(self.context.lattice.is_integer, 0, found) if self.context.integers else found
+        )
