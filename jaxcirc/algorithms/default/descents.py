@@ -93,10 +93,11 @@ class Descents(Leg):
         return swarm.replace(memory=tree_where(context.nit == 0, new, old))
 
     def has_ended(self, memory: Memory) -> Array:
-        return ~memory.launches & ~memory.running.any()
+        return ~memory.launches & ~(memory.running | _walks_from_the_best(memory)).any()
 
     def is_gaining(self, memory: Memory) -> Array:
-        return memory.leader.any() & (memory.roughness < _MOST_ROUGHNESS)
+        descends = memory.leader.any() & (memory.roughness < _MOST_ROUGHNESS)
+        return descends | _walks_from_the_best(memory).any()
 
     def phases(self) -> list[Phase]:
         differences = not self.gradients
@@ -123,9 +124,8 @@ class Descents(Leg):
         spacing = (
             None if self.is_exact(context) or suits_sqp(context) else _spacing(memory, context)
         )
-        return method.propose_all(descents, memory.running | launched, spacing).replace(
-            note=waiting
-        )
+        asked = memory.running | launched | _walks_from_the_best(memory)
+        return method.propose_all(descents, asked, spacing).replace(note=waiting)
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:
         old, method, rows = swarm.memory, self._method(context), len(trial.mask) // self.slots
@@ -181,6 +181,12 @@ class Descents(Leg):
 def affordable_slots(gradients: Any, dim: int) -> Any:
     """How many descents can share so many gradients, if each is to make a few whole descents."""
     return 1 + gradients // (20 * (dim + 5))
+
+
+def _walks_from_the_best(memory: Memory) -> Array:
+    if memory.walks is None:
+        return jnp.array(False)
+    return memory.walks.is_brisk & (memory.walks.here.values <= memory.best)
 
 
 def _given_starts(context: Context) -> Array:

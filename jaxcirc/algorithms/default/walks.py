@@ -29,6 +29,11 @@ class Walk(NamedTuple):
     def goes_on(self) -> Array:
         return self.leaps > 0
 
+    @property
+    def is_brisk(self) -> Array:
+        """Whether it has just gained, or has few steps left to try. Else it may crawl for long."""
+        return self.goes_on & (self.stride.any(axis=-1) | (self.untried.sum(axis=(-2, -1)) <= 2))
+
 
 def no_walk(x: Array) -> Walk:
     nowhere = Scored(0 * x, jnp.zeros((), x.dtype))
