@@ -1,6 +1,7 @@
 """`auto`'s median run on CEC 2020's real-world problems, at the competition's budgets.
 
-The median run of SASS, the winner, is feasible on 56 and reaches the best known value on 30.
+A run stops once it reaches the best known value, within 1e-4 × max(1, its size). The median run of
+SASS, the winner, is feasible on 56 and reaches that value on 30.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import jaxcirc as jc
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", help="keeps the runs, so that the study can resume")
+    parser.add_argument("folder", help="keeps the runs, so that the study can resume or grow")
     parser.add_argument("--numbers", type=int, nargs="+", default=range(1, 58))
     parser.add_argument("--seeds", type=int, default=25)
     parser.add_argument("--black-box", action="store_true", help="as the entries had them")
@@ -21,10 +22,18 @@ def main() -> None:
     print("| Problem | Best known | Median | Violation | Runs that reach it | Seconds of a run |")
     for number in arguments.numbers:
         problem = jc.problems.get(f"cec2020rw/rc{number:02}")
-        options = {"seeds": arguments.seeds, "black_box": arguments.black_box, "progress": False}
-        results = jc.sweep("auto", problem, out=f"{arguments.folder}/{number}", **options)
+        tolerance = 1e-4 * max(1, abs(problem.f_opt))
+        results = jc.sweep(
+            "auto",
+            problem,
+            seeds=arguments.seeds,
+            target_error=tolerance,
+            black_box=arguments.black_box,
+            out=f"{arguments.folder}/{number}",
+            progress=False,
+        )
         fun, violation = results.fun.ravel(), results.violation.ravel()
-        hits = (violation == 0) & (fun <= problem.f_opt + 1e-4 * max(1, abs(problem.f_opt)))
+        hits = (violation == 0) & (fun <= problem.f_opt + tolerance)
         median = np.lexsort([fun, violation])[len(fun) // 2]
         feasible, reached = feasible + (violation[median] == 0), reached + hits[median]
         print(

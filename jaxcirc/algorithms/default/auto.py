@@ -13,11 +13,13 @@ from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
 from jaxcirc.algorithms.default.noise import NoisySchedule
 from jaxcirc.algorithms.default.relay import Leg
 from jaxcirc.algorithms.descents.sqp import MOST_SQP_DIMS, suits_sqp
+from jaxcirc.model.feasibility import violation_of_score
 from jaxcirc.protocol import Algorithm, Context, Phase, Swarm, parameter
 from jaxcirc.protocol.findings import FindsMinima, HasNoisyVariant, Scored
 from jaxcirc.protocol.phase import GRADIENT_COST
 
 _AMPLE = 3_000  # evaluations per dimension
+_MOST_NIMBLE_DIMS = 50  # of SQP
 
 
 class Auto(Algorithm, HasNoisyVariant):
@@ -78,21 +80,9 @@ class Schedule(RelayWithEvolution, FindsMinima):
 
     def allowances(self, lap: Array, context: Context) -> list[Array]:
         left, dim = jnp.maximum(context.budget - context.nfev, 1), len(context.lower)
-        # Exact descents do the work of a first CMA-ES, so the DE can have more of the budget.
-        are_quick = self.descents.is_exact(context) and not context.constrained
-        if context.integers == dim:  # a walk costs only one value a step
-            descents = left // max(50 // dim, 2) + 1, left // 3 + 1
-        elif not self.descents.is_exact(context):
-            descents = left // 25 + 1, left // 3 + 1
-        elif dim > MOST_SQP_DIMS and suits_sqp(context):
-            # Its steps are slow, so it gets only as many as differences would afford.
-            steps = left // (dim + 1)
-            descents = GRADIENT_COST * (steps // 25) + 1, GRADIENT_COST * (steps // 3) + 1
-        else:
-            first = jnp.clip(15 * (dim + 2), left // (25 if are_quick else 10), left // 2)
-            descents = first, left - left // 7
+        descents = self._for_descents(left, context)
         cma = (
-            jnp.minimum(left // (100 if are_quick else 16), 250 * dim),
+            jnp.minimum(left // (100 if self._are_quick(context) else 16), 250 * dim),
             jnp.where(left < 100 * dim, left, left - left // 5),
         )
         reserve = jnp.minimum(left // 5, 700 * dim)
@@ -100,6 +90,28 @@ class Schedule(RelayWithEvolution, FindsMinima):
         evolution = left - reserve, restarts * (left - reserve)
         pairs = descents, cma, evolution
         return [jnp.where(lap == 0, opening, later) for opening, later in pairs]
+
+    def _for_descents(self, left: Array, context: Context) -> tuple[Array, Array]:
+        """In the first lap, and in later ones."""
+        dim, is_exact = len(context.lower), self.descents.is_exact(context)
+        if context.integers == dim:  # a walk costs only one value a step
+            return left // max(50 // dim, 2) + 1, left // 3 + 1
+        # In many dimensions SQP's steps are slow, so it gets only as many as differences afford.
+        afforded = GRADIENT_COST * (left // (dim + 1)) if is_exact else left
+        if is_exact and not (dim > MOST_SQP_DIMS and suits_sqp(context)):
+            least = left // (25 if self._are_quick(context) else 10)
+            first, later = jnp.clip(15 * (dim + 2), least, left // 2), left - left // 7
+        else:
+            first, later = afforded // 25 + 1, afforded // 3 + 1
+        if suits_sqp(context):
+            # If no first member is feasible, the region is thin, and SQP follows it better than DE.
+            most = jnp.maximum(first, left if dim <= _MOST_NIMBLE_DIMS else afforded)
+            first = jnp.where(violation_of_score(context.best_f) > 0, most, first)
+        return first, later
+
+    def _are_quick(self, context: Context) -> bool:
+        """Whether the descents do the work of a first CMA-ES, so that the DE can have more."""
+        return self.descents.is_exact(context) and not context.constrained
 
     def new_minima(self, swarm: Swarm) -> Scored:
         return swarm.memory.legs[0].minima

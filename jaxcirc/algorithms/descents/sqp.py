@@ -21,6 +21,7 @@ from jaxcirc.protocol.findings import Scored
 
 _FIRST_STEP, _GROWTH = 0.3, 4
 _MOST_PENALTY = 1e4  # times the objective's slope; a row that needs more is left violated
+_FORESIGHT = 10  # whole steps converge fast, so one may gain more and still be slight
 _PATIENCE, _MOST_RESTORATIONS = 20, 8
 MOST_SQP_DIMS = 100  # each step factors a dim × dim matrix
 _MOST_WITH_MANY_CONSTRAINTS = 200
@@ -116,6 +117,9 @@ class SQP(Descent):
         restorations = jnp.where(restores | stalled, old.restorations + 1, 0)
         restored = ~violations.any() | ~known | (restorations > _MOST_RESTORATIONS)
         ended = jnp.where(restores, restored, stalled & ~_violations(line.constraints, at).any())
+        if evaluated.slight is not None:
+            is_whole = taken & ~is_start & (old.share == 1)
+            ended |= is_whole & (jnp.maximum(-line.slope, -change) < _FORESIGHT * evaluated.slight)
         hessian, moved = jnp.where(taken, hessian, old.hessian), old.moved | (taken & ~is_start)
         state = Iterate(
             trial.clip(*box), line, hessian, share, corrects, idle, restorations, moved, ended
