@@ -13,9 +13,12 @@ LEFT_OUT = ("g20", "g22")  # no method of the competition solved them
 def print_hits(suite: str, budget: int, folder: str | None) -> None:
     problems = [p for p in jc.problems.suite(suite) if not p.name.endswith(LEFT_OUT)]
     out = folder and f"{folder}/{suite}-{budget}"
-    results = jc.sweep("auto", problems, seeds=SEEDS, budget=budget, out=out, progress=False)
+    enough = 1e-4 if suite == "cec2006" else None
+    results = jc.sweep(
+        "auto", problems, seeds=SEEDS, budget=budget, target_error=enough, out=out, progress=False
+    )
     # The designs' optima lie between 1e-12 and 1e4, so their tolerance is relative.
-    tolerance = 1e-4 if suite == "cec2006" else np.array([[1e-6 * p.f_opt] for p in problems])
+    tolerance = enough or np.array([[1e-6 * p.f_opt] for p in problems])
     hits = (results.error[0] <= tolerance).sum(axis=1)
     misses = [f"{p.name} {n}" for p, n in zip(problems, hits, strict=True) if n < SEEDS]
     print(

@@ -28,8 +28,8 @@ def test_the_population_follows_dimension_and_budget(dim, budget, size):
 @pytest.mark.parametrize(
     ("number", "until", "progress", "following", "allowance"),
     [
-        (-1, 0, 0.0, DESCENTS, 100),
-        (DESCENTS, 0, 0.2, CMA, 50),
+        (-1, 0, 0.0, DESCENTS, 45),
+        (DESCENTS, 0, 0.2, CMA, 8),
         (CMA, 0, 0.3, EVOLUTION, 560),
         (EVOLUTION, 0, 0.86, 3 + DESCENTS, 120),
         (3 + DESCENTS, 0, 0.9, 3 + CMA, 80),
@@ -44,6 +44,17 @@ def test_legs_take_turns(number, until, progress, following, allowance):
     swarm = swarm.remember(turn=Turn(*jnp.array([number, 0, until, 0], jnp.int32)))
     turn = schedule.prepare(swarm, context_for(swarm, progress=progress), seeded()).memory.turn
     assert (turn.number, turn.until - round(1000 * progress)) == (following, allowance)
+
+
+@pytest.mark.parametrize(
+    ("dim", "violation", "allowance"),
+    [(1, 0, 10_000), (1, 2, 100_000), (59, 2, 10_000), (149, 0, 80), (149, 2, 1_998)],
+)
+def test_a_thin_region_goes_to_the_descents(dim, violation, allowance):
+    """At dim 149, differences afford 666 steps, and each costs 3 with exact gradients."""
+    swarm = Swarm(jnp.zeros((1, dim)), feasibility_score(jnp.ones(1), jnp.full(1, 1.0 * violation)))
+    context = context_for(swarm).replace(constrained=True, constraints=dim, limit=100_000)
+    assert AUTO.fitted(dim, 100_000).allowances(0, context)[DESCENTS] == allowance
 
 
 @pytest.mark.parametrize(("spent", "stays"), [(100, True), (619, True), (620, False)])

@@ -1,11 +1,17 @@
 """SQP, in the default and in the wrappers, against published optima and worked cases."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from scripted import context_for
 
 import jaxcirc as jc
+from jaxcirc.algorithms.descents.interface import Evaluated
+from jaxcirc.algorithms.descents.sqp import SQP
+from jaxcirc.operators.linearization import Linearization
+from jaxcirc.protocol import Swarm
 
 # The nearest point to (3, 4) on the unit circle is (0.6, 0.8).
 CIRCLE = {"bounds": [(-2, 2)] * 2, "constraints": {"type": "eq", "fun": lambda x: x @ x - 1}}
@@ -21,6 +27,25 @@ def test_the_default_reaches_the_published_optimum(name):
     result = jc.minimize(jc.problems.get(name), budget=20_000, seed=range(4))
     assert result.feasible.all()
     assert (np.abs(result.error) < 1e-4).all()
+
+
+def test_a_descent_is_given_up_once_its_gains_are_slight():
+    """The minimum of x⁴ is 0, and each of its last steps gains about two thirds of what is left."""
+    context = context_for(Swarm(jnp.zeros((1, 1)), jnp.zeros(1)), limit=2.0)
+    method = SQP(context.replace(constrained=True, constraints=1))
+
+    @jax.jit
+    def last_value(slight):
+        def step(state):
+            x, value, slope = state.trial, state.trial[0] ** 4, 4 * state.trial**3
+            limits = {"lower": jnp.full(1, -9.0), "upper": jnp.full(1, 9.0)}
+            at = Linearization(value, slope, constraints=x, jacobian=jnp.ones((1, 1)), **limits)
+            return method.update(state, Evaluated(x, value, slope, None, at, slight))
+
+        return jax.lax.while_loop(lambda s: ~s.ended, step, method.start(jnp.array([1.9]))).value
+
+    assert 1e-6 < last_value(1e-5) < 1e-4
+    assert last_value(0.0) < 1e-12
 
 
 @pytest.mark.parametrize("host", [False, True])
