@@ -27,6 +27,8 @@ def inner_swarm(swarm: Swarm) -> Swarm:
 class WithRefinement(Algorithm, HasMean):
     """A wrapper that runs `algorithm`'s phases on their own memory, and then `_refinement`."""
 
+    revision, oldest_memory = 2, 1
+
     pop_size: ClassVar[None] = None  # type: ignore[misc]
     algorithm: Algorithm
     optimizer: Any

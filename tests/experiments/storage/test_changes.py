@@ -171,9 +171,20 @@ def test_runs_of_an_earlier_auto_are_read_but_not_extended(tmp_path):
     again = sweep("auto", problem, tmp_path)
     assert_same_runs(again, first)
     assert "revision" not in again.manifest["algorithms"][0]
-    with pytest.raises(ValueError, match="auto ran as revision 1, and is now revision 3"):
+    today = jc.algorithms.get("auto").revision
+    with pytest.raises(ValueError, match=f"auto ran as revision 1, and is now revision {today}"):
         sweep("auto", problem, tmp_path, seeds=3)
     assert sweep({"new auto": "auto"}, problem, tmp_path).finished.all()
+
+
+def test_runs_of_an_earlier_hybrid_are_not_extended(tmp_path):
+    hybrid = {"mixed": jc.hybrid("random_search", optax.sgd(0.1), every=1)}
+    sweep(hybrid, "classic/leon", tmp_path)
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    del manifest["algorithms"][0]["revision"]
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(ValueError, match="mixed ran as revision 1, and is now revision 2"):
+        sweep(hybrid, "classic/leon", tmp_path, seeds=3)
 
 
 def test_a_report_says_who_used_gradients(tmp_path):
