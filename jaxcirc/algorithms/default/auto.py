@@ -11,15 +11,16 @@ from jaxcirc.algorithms.default.adaptation import Adaptation
 from jaxcirc.algorithms.default.descents import Descents, affordable_slots
 from jaxcirc.algorithms.default.evolution import Evolution, RelayWithEvolution
 from jaxcirc.algorithms.default.noise import NoisySchedule
-from jaxcirc.algorithms.default.relay import Leg
+from jaxcirc.algorithms.default.relay import Leg, own_view
 from jaxcirc.algorithms.descents.sqp import MOST_SQP_DIMS, suits_sqp
 from jaxcirc.model.feasibility import violation_of_score
-from jaxcirc.protocol import Algorithm, Context, Phase, Swarm, parameter
+from jaxcirc.protocol import Algorithm, Context, Phase, Random, Swarm, parameter
 from jaxcirc.protocol.findings import FindsMinima, HasNoisyVariant, Scored
 from jaxcirc.protocol.phase import GRADIENT_COST
 
 _AMPLE = 3_000  # evaluations per dimension
 _MOST_NIMBLE_DIMS = 50  # of SQP
+_EVOLUTION = 2  # its place among the legs
 
 
 class Auto(Algorithm, HasNoisyVariant):
@@ -30,7 +31,7 @@ class Auto(Algorithm, HasNoisyVariant):
     """
 
     name = "auto"
-    revision, oldest_memory = 5, 3
+    revision, oldest_memory = 6, 3
 
     pop_size: int | None = parameter(default=None, at_least=4)  # type: ignore[assignment]
     gradients: bool = True
@@ -42,7 +43,7 @@ class Auto(Algorithm, HasNoisyVariant):
         descents = Descents(slots=slots + spare, most_used=slots, gradients=self.gradients)
         evolution = Evolution.of_size(size := self._members(0.55, dim, budget), size)
         if budget >= _AMPLE * dim:
-            evolution = evolution.with_rdex(self._members(0.9, dim, budget))
+            evolution = evolution.with_rdex(self._members(0.9, dim, budget), budget)
         return Schedule(
             descents=descents,
             adaptation=Adaptation(hope=100 * (budget < _AMPLE * dim), gradients=self.gradients),
@@ -86,10 +87,23 @@ class Schedule(RelayWithEvolution, FindsMinima):
             jnp.where(left < 100 * dim, left, left - left // 5),
         )
         reserve = jnp.minimum(left // 5, 700 * dim)
-        restarts = left > context.budget // 5
-        evolution = left - reserve, restarts * (left - reserve)
-        pairs = descents, cma, evolution
+        restart = (left > context.budget // 5) * (left - reserve)
+        if self.evolution.restarts_in_part(context):
+            # Short restarts follow each other. Between them, only a new best point gets a descent.
+            spare = left - jnp.minimum(context.budget // 8, 700 * dim)
+            restart = (spare > context.budget // 16) * jnp.minimum(spare, context.budget // 6)
+            cma = cma[0], jnp.where(restart > 0, 0, cma[1])
+            if not self.descents.is_exact(context):
+                descents = descents[0], jnp.where(restart > 0, 1, descents[1])
+        pairs = descents, cma, (left - reserve, restart)
         return [jnp.where(lap == 0, opening, later) for opening, later in pairs]
+
+    def prepare(self, swarm: Swarm, context: Context, random: Random) -> Swarm:
+        if self.evolution.restarts_in_part(context):
+            descents, cma, de = swarm.memory.legs
+            settled = _has_settled(*own_view(_EVOLUTION, swarm, context), opening=cma.best)
+            swarm = swarm.remember(legs=(descents, cma, de._replace(ended=de.ended | settled)))
+        return super().prepare(swarm, context, random)
 
     def _for_descents(self, left: Array, context: Context) -> tuple[Array, Array]:
         """In the first lap, and in later ones."""
@@ -119,3 +133,19 @@ class Schedule(RelayWithEvolution, FindsMinima):
     def for_any_budget(self, dim: int) -> Self:
         descents = dataclasses.replace(self.descents, slots=_most_slots(dim))
         return dataclasses.replace(super().for_any_budget(dim), descents=descents)
+
+
+def _has_settled(swarm: Swarm, context: Context, opening: Array) -> Array:
+    """Whether the DE has chosen its well, early enough in its turn to pay for a restart.
+
+    Half of its coordinates and half of its values must agree. An offset makes any values agree, so
+    they are also measured by their distance from `opening`, the best value before the DE began.
+    """
+    x, values, best = swarm.population, swarm.fitness, swarm.fitness.min()
+    alive = (values < jnp.inf)[:, None]
+    extent = x.max(0, where=alive, initial=-jnp.inf) - x.min(0, where=alive, initial=jnp.inf)
+    tolerance = jnp.minimum(1e-4 * jnp.abs(best), 1e-3 * jnp.abs(opening - best))
+    tolerance += 0.03 * (best - context.best_f)  # a worse well needs no precision
+    is_narrow = 2 * jnp.sum(extent < 0.01 * context.widths) >= len(extent)
+    is_flat = 2 * jnp.sum(values <= best + tolerance) >= alive.sum()
+    return is_narrow & is_flat & (context.progress < 0.7)

@@ -17,6 +17,7 @@ from jaxcirc.protocol import Change, Context, Phase, Proposal, Random, Swarm, Tr
 from jaxcirc.protocol.phase import first_rows
 
 _RELAXED_SHARE = 0.6  # of a turn, after which ε is 0
+_KEPT_SHARE, _KEPT_RADIUS = 0.6, 0.05  # of the coordinates, and of the box, in a partial restart
 
 
 class Padded(Shrinking):
@@ -27,13 +28,26 @@ class Padded(Shrinking):
     def _first_size(self, dim: int) -> Any:
         return self.first_size
 
+    def restart(self, context: Context, random: Random) -> Array:
+        return self.first_population(context, random)
+
 
 class PaddedJSO(Padded, JSO):
     pass
 
 
 class PaddedRDEx(Padded, RDEx):
-    pass
+    full_turn: float = 1.0  # a turn of fewer evaluations starts with fewer members
+
+    def _size(self, context: Context) -> Array:
+        share = jnp.minimum(context.budget / self.full_turn, 1)
+        return self._shrunk(jnp.clip(share * self.first_size, 10, self.first_size), context)
+
+    def restart(self, context: Context, random: Random) -> Array:
+        """Stay near the best point in most coordinates, so that a search of the rest is short."""
+        points, dice = self.first_population(context, random), random.uniform(context.lower.shape)
+        kept = (dice < _KEPT_SHARE) & (dice < dice.max())
+        return jnp.where(kept, context.best_x + _KEPT_RADIUS * (points - context.best_x), points)
 
 
 class Levels(NamedTuple):
@@ -66,9 +80,9 @@ class Evolution(Leg):
     def most_members(dim: int) -> int:
         return min(max(40, 20 * dim), 400)
 
-    def with_rdex(self, members: int) -> Self:
+    def with_rdex(self, members: int, budget: int) -> Self:
         """RDEx is better than jSO on an ample budget, and far worse on a small one."""
-        rdex = PaddedRDEx(first_size=members)
+        rdex = PaddedRDEx(first_size=members, full_turn=budget / 2)
         return dataclasses.replace(self, unconstrained_de=rdex).in_rows(members)
 
     def in_rows(self, rows: int) -> Self:
@@ -125,6 +139,9 @@ class Evolution(Leg):
     def phases(self) -> list[Phase]:
         return [Phase(self._propose, self._accept)]
 
+    def restarts_in_part(self, context: Context) -> bool:
+        return self._de(context) is self.unconstrained_de
+
     def _de(self, context: Context) -> Padded:
         """ε-levels need a DE in which a trial can replace only its own parent.
 
@@ -138,7 +155,7 @@ class Evolution(Leg):
         proposal = (
             self._de(context).phases()[0].propose(swarm.replace(memory=memory.de), context, random)
         )
-        anew = self._de(context).first_population(context, random)
+        anew = self._de(context).restart(context, random)
         return proposal.replace(points=jnp.where(memory.restarts, anew, proposal.points))
 
     def _accept(self, swarm: Swarm, trial: Trial, context: Context) -> Swarm:

@@ -61,7 +61,7 @@ class Relay(Algorithm):
     def memory_after(self, swarm: Swarm, change: Change, context: Context) -> Any:
         def of_leg(index: int, leg: Leg) -> Any:
             its_change = change.replace(old_memory=change.old_memory.legs[index])
-            view, seen = _own_view(index, swarm, context)
+            view, seen = own_view(index, swarm, context)
             return leg.memory_after(view, its_change, seen)
 
         legs = tuple(of_leg(index, leg) for index, leg in enumerate(self.legs()))
@@ -74,7 +74,7 @@ class Relay(Algorithm):
         turn = tree_where(goes_on, same, self._next_turn(old, context))
         swarm = swarm.remember(turn=turn)
         for index, leg in enumerate(legs):
-            prepared = leg.prepare(*_own_view(index, swarm, context), random)
+            prepared = leg.prepare(*own_view(index, swarm, context), random)
             swarm = tree_where(
                 turn.number % len(legs) == index, _back(index, swarm, prepared), swarm
             )
@@ -104,10 +104,10 @@ class Relay(Algorithm):
         (phase,) = leg.phases()
 
         def propose(swarm: Swarm, context: Context, random: Random) -> Proposal:
-            return phase.propose(*_own_view(index, swarm, context), random)
+            return phase.propose(*own_view(index, swarm, context), random)
 
         def accept(swarm: Swarm, trial: Trial, context: Context) -> Swarm:
-            view, seen = _own_view(index, swarm, context)
+            view, seen = own_view(index, swarm, context)
             return _back(index, swarm, phase.accept(view, trial, seen))
 
         def repeats(swarm: Swarm, context: Context) -> Array:
@@ -123,7 +123,7 @@ def _longest(context: Context) -> int:
     return min(20 * dim * (dim + 30), 2**31 - 1)
 
 
-def _own_view(index: int, swarm: Swarm, context: Context) -> tuple[Swarm, Context]:
+def own_view(index: int, swarm: Swarm, context: Context) -> tuple[Swarm, Context]:
     turn, memories = swarm.memory
     budget = jnp.maximum(turn.until - turn.began, 1)
     nfev = jnp.minimum(context.nfev - turn.began, budget)

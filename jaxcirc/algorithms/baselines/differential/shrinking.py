@@ -23,7 +23,9 @@ class Shrinking(Algorithm):
         return initial_pop_size(self, dim)
 
     def _size(self, context: Context) -> Array:
-        first = self._first_size(len(context.lower))
+        return self._shrunk(self._first_size(len(context.lower)), context)
+
+    def _shrunk(self, first: Any, context: Context) -> Array:
         size = first - jnp.maximum(first - self.final_pop_size, 0) * context.progress
         return jnp.floor(size + 0.5).astype(jnp.int32)
 
