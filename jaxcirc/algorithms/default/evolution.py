@@ -70,7 +70,6 @@ class Evolution(Leg):
     """A DE on the run's population, and in later turns on a new one. Spare rows change nothing."""
 
     de: PaddedJSO
-    unconstrained_de: PaddedRDEx | None = None
 
     @classmethod
     def of_size(cls, members: float, rows: int) -> Self:
@@ -80,10 +79,9 @@ class Evolution(Leg):
     def most_members(dim: int) -> int:
         return min(max(40, 20 * dim), 400)
 
-    def with_rdex(self, members: int, budget: int) -> Self:
-        """RDEx is better than jSO on an ample budget, and far worse on a small one."""
+    def with_rdex(self, members: int, budget: int) -> "Evolution":
         rdex = PaddedRDEx(first_size=members, full_turn=budget / 2)
-        return dataclasses.replace(self, unconstrained_de=rdex).in_rows(members)
+        return AmpleEvolution(de=self.de, rdex=rdex).in_rows(members)
 
     def in_rows(self, rows: int) -> Self:
         des = {name: value for name, value in vars(self).items() if isinstance(value, Padded)}
@@ -140,15 +138,10 @@ class Evolution(Leg):
         return [Phase(self._propose, self._accept)]
 
     def restarts_in_part(self, context: Context) -> bool:
-        return self._de(context) is self.unconstrained_de
+        return isinstance(self._de(context), PaddedRDEx)
 
     def _de(self, context: Context) -> Padded:
-        """ε-levels need a DE in which a trial can replace only its own parent.
-
-        On integers, such as a gear train's, jSO finds the minimum more often than RDEx.
-        """
-        needs_jso = context.constrained or context.integers
-        return self.de if needs_jso else self.unconstrained_de or self.de
+        return self.de
 
     def _propose(self, swarm: Swarm, context: Context, random: Random) -> Proposal:
         memory, random = swarm.memory, random.spaced()
@@ -175,6 +168,19 @@ class Evolution(Leg):
             levels = levels._replace(objective=jnp.where(taken, trial.objective, levels.objective))
         new = new.replace(memory=memory._replace(de=new.memory, levels=levels, ended=ended))
         return tree_where(memory.restarts, fresh, new).remember(used=True)
+
+
+class AmpleEvolution(Evolution):
+    """RDEx is better than jSO on an ample budget, and far worse on a small one."""
+
+    rdex: PaddedRDEx
+
+    def _de(self, context: Context) -> Padded:
+        """ε-levels need a DE in which a trial can replace only its own parent.
+
+        On integers, such as a gear train's, jSO finds the minimum more often than RDEx.
+        """
+        return self.de if context.constrained or context.integers else self.rdex
 
 
 class RelayWithEvolution(Relay):

@@ -25,6 +25,12 @@ def test_the_population_follows_dimension_and_budget(dim, budget, size):
     assert AUTO.fitted(dim, budget).usual_pop_size(dim) == size
 
 
+@pytest.mark.parametrize("budgets", [(500, 29_999), (30_000, 499_999)])
+def test_budgets_share_a_program(budgets):
+    forms = {jax.tree.structure(AUTO.fitted(10, n).for_any_budget(10)) for n in budgets}
+    assert len(forms) == 1
+
+
 @pytest.mark.parametrize(
     ("number", "until", "progress", "following", "allowance"),
     [
