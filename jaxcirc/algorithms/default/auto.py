@@ -20,6 +20,7 @@ from jaxcirc.protocol.phase import GRADIENT_COST
 
 _AMPLE = 3_000  # evaluations per dimension
 _MOST_NIMBLE_DIMS = 50  # of SQP
+_FEW_DIMS = 4  # up to here differences are cheap, and descents list the other minima
 _EVOLUTION = 2  # its place among the legs
 
 
@@ -89,11 +90,11 @@ class Schedule(RelayWithEvolution, FindsMinima):
         reserve = jnp.minimum(left // 5, 700 * dim)
         restart = (left > context.budget // 5) * (left - reserve)
         if self.evolution.restarts_in_part(context):
-            # Short restarts follow each other. Between them, only a new best point gets a descent.
+            # Between short restarts, an allowance of 1 lets a descent refine a new best point.
             spare = left - jnp.minimum(context.budget // 8, 700 * dim)
             restart = (spare > context.budget // 16) * jnp.minimum(spare, context.budget // 6)
             cma = cma[0], jnp.where(restart > 0, 0, cma[1])
-            if not self.descents.is_exact(context):
+            if dim > _FEW_DIMS and not self.descents.is_exact(context):
                 descents = descents[0], jnp.where(restart > 0, 1, descents[1])
         pairs = descents, cma, (left - reserve, restart)
         return [jnp.where(lap == 0, opening, later) for opening, later in pairs]

@@ -84,12 +84,15 @@ class BFGS(Descent):
         return jnp.minimum(jnp.nan_to_num(share), 0.5)
 
     def minima(self, descents: Iterate, trial: Trial, slight: Array, relief: Array) -> Scored:
-        rounding = 100 * float(jnp.finfo(relief.dtype).eps) * (jnp.abs(descents.value) + relief)
+        eps = float(jnp.finfo(relief.dtype).eps)
+        rounding = 100 * eps * (jnp.abs(descents.value) + relief)
         # One that was given up may have been crawling along a valley.
         rests = (slight <= rounding) | (descents.stalled_at - descents.value <= 1e-3 * slight)
         # A kink fails by the relief, and a plateau by its own curvature.
         scale = jnp.minimum(relief, descents.curvature)
         rests &= is_stationary(descents.x, descents.gradient, scale, *self.context.box)
+        # A step along a contour overrates the curvature, but such a descent still takes long steps.
+        rests &= (jnp.abs(descents.trial - descents.x) <= eps**0.25 * self.context.widths).all(-1)
         return Scored(descents.x, jnp.where(rests, descents.value, jnp.inf))
 
 

@@ -55,11 +55,17 @@ def test_a_settled_de_ends_its_turn(given, settles):
 
 @pytest.mark.parametrize(
     ("left", "allowances"),
-    [(30_000, [1, 0, 8_000]), (6_000, [1, 0, 3_200]), (5_800, [1_934, 4_640, 0])],
+    [(30_000, [10_001, 0, 8_000]), (6_000, [2_001, 0, 3_200]), (5_800, [1_934, 4_640, 0])],
 )
 def test_restarts_leave_a_reserve_to_the_other_legs(left, allowances):
     """The reserve is 700 × 4, and a restart needs more than 48,000 / 16."""
     assert SCHEDULE.allowances(1, at(spread_out(), BUDGET - left)) == allowances
+
+
+def test_in_more_dimensions_only_the_best_point_gets_a_descent_between_restarts():
+    schedule = jc.algorithms.get("auto", gradients=False).fitted(5, BUDGET)
+    swarm = swarm_for(schedule, np.zeros((100, 5)), range(100))
+    assert schedule.allowances(1, at(swarm, BUDGET - 30_000)) == [1, 0, 8_000]
 
 
 @pytest.mark.parametrize("other", [{"constrained": True}, {"integers": 1}], ids=str)
